@@ -1,0 +1,1 @@
+"""Summary tables and plots, built from plain pandas objects."""

@@ -1,0 +1,93 @@
+"""Turn names, numbers and tables into the strings that every output format shows."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, time
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+_P_VALUES = "P>|z|"
+_DIGITS = 6
+# Outside this range, fixed notation is mostly zeros or digits that carry no information.
+_SMALL, _LARGE = 1e-4, 1e9
+
+
+@dataclass(frozen=True)
+class Column:
+    """A formatted column. Trailing spaces in numeric cells line up their decimal points."""
+
+    header: str
+    cells: list[str]
+    numeric: bool
+
+
+def plain_name(label: object) -> str:
+    """Return an index label as one line of text, with the levels of a tuple joined by commas."""
+    if isinstance(label, tuple):
+        return ", ".join(plain_name(level) for level in label)
+    if isinstance(label, datetime) and label is not pd.NaT and label.time() == time():
+        label = label.date()
+    return " ".join(str(label).split())
+
+
+def format_table(table: pd.DataFrame) -> list[Column]:
+    """Format each column of `table`, preceded by the index if that carries labels."""
+    columns = [_column(plain_name(name), values.tolist()) for name, values in table.items()]
+    names = tuple(name for name in table.index.names if name is not None)
+    if names or not isinstance(table.index, pd.RangeIndex):
+        labels = [plain_name(label) for label in table.index]
+        columns.insert(0, Column(plain_name(names), labels, numeric=False))
+    return columns
+
+
+def _column(header: str, values: Sequence[Any]) -> Column:
+    numbers = [value for value in values if _is_number(value)]
+    decimals = _shared_decimals(numbers)
+
+    def cell(value: Any) -> str:
+        if not _is_number(value):
+            return "" if pd.isna(value) is True else plain_name(value)
+        if header == _P_VALUES:
+            return "<0.0001" if value < 1e-4 else f"{value:.4f}"
+        if isinstance(value, Integral):
+            return str(value)
+        return _number(value) if decimals is None else f"{value:z.{decimals}f}"
+
+    cells = [cell(value) for value in values]
+    if numbers:
+        tails = [len(text) - text.index(".") if "." in text else 0 for text in cells]
+        longest = max(tails)
+        cells = [text + " " * (longest - tail) for text, tail in zip(cells, tails, strict=True)]
+    return Column(header, cells, numeric=bool(numbers))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
+
+
+def _shared_decimals(numbers: Sequence[float]) -> int | None:
+    """Return the decimals that suit a whole column, or None if its scales are too far apart."""
+    sizes = [abs(value) for value in numbers if value != 0 and math.isfinite(value)]
+    if not all(_SMALL <= size < _LARGE for size in sizes):
+        return None
+    if all(size == int(size) for size in sizes):
+        return 0
+    largest, smallest = _exponent(max(sizes)), _exponent(min(sizes))
+    # The smallest entry keeps four digits, as long as that gives the largest at most eight.
+    decimals = max(_DIGITS - 1 - largest, 3 - smallest, 0)
+    return decimals if largest + 1 + decimals <= 8 else None
+
+
+def _number(value: float) -> str:
+    if value == 0:
+        return "0"
+    if _SMALL <= abs(value) < _LARGE:
+        return f"{value:.{max(_DIGITS - 1 - _exponent(abs(value)), 0)}f}"
+    return f"{value:.4e}"
+
+
+def _exponent(size: float) -> int:
+    return math.floor(math.log10(size))
