@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 _P_VALUES = "P>|z|"
+_FIXED_FORMATS = {"z": "z.2f", "Score": "z.1e"}
 _DIGITS = 6
 # Outside this range, fixed notation is mostly zeros or digits that carry no information.
 _SMALL, _LARGE = 1e-4, 1e9
@@ -52,6 +53,8 @@ def _column(header: str, values: Sequence[Any]) -> Column:
             return "" if pd.isna(value) is True else plain_name(value)
         if header == _P_VALUES:
             return "<0.0001" if value < 1e-4 else f"{value:.4f}"
+        if header in _FIXED_FORMATS:
+            return format(value, _FIXED_FORMATS[header])
         if isinstance(value, Integral):
             return str(value)
         return _number(value) if decimals is None else f"{value:z.{decimals}f}"

@@ -19,7 +19,8 @@ class Section:
         The heading; none is shown if it is empty.
     table : pandas.DataFrame, optional
         Numbers or strings, with missing values shown blank. A column named ``"P>|z|"`` holds
-        p-values. The index labels the rows, unless it is an unnamed ``RangeIndex``.
+        p-values; ``"z"`` and ``"Score"`` get few digits. The index labels the rows, unless it is
+        an unnamed ``RangeIndex``.
     facts : mapping of str to str
         Labelled values, shown after the table.
     """

@@ -1,0 +1,27 @@
+"""Small area estimation: reliable figures where a survey has too few answers.
+
+The names in `__all__` are the public interface. Every other module is private.
+"""
+
+from saereg import datasets
+from saereg.exceptions import BoundaryWarning, ConvergenceWarning, DataWarning, InputError
+from saereg.models.fh import fh
+from saereg.models.rfh import rfh
+from saereg.results.fit import Fit
+from saereg.results.generics import mse, plot, predict
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BoundaryWarning",
+    "ConvergenceWarning",
+    "DataWarning",
+    "Fit",
+    "InputError",
+    "datasets",
+    "fh",
+    "mse",
+    "plot",
+    "predict",
+    "rfh",
+]

@@ -1,0 +1,68 @@
+"""Checks of scalar arguments, worded alike for every function."""
+
+import math
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from saereg._arrays import Seed
+from saereg.exceptions import InputError, listing
+
+
+def one_of(value: Any, choices: Collection[str], argument: str, context: str = "") -> str:
+    """The value, if it is among the choices."""
+    if isinstance(value, str) and value in choices:
+        return value
+    raise InputError(
+        f"{argument}={value!r} is not available{context}. Use one of {listing(choices, 20)}."
+    )
+
+
+def some_of(
+    values: Any, choices: Collection[str], argument: str, context: str = ""
+) -> tuple[str, ...]:
+    """One name or several, each among the choices, without repeats."""
+    several = isinstance(values, Iterable) and not isinstance(values, str)
+    names = (list(values) if several else []) or [values]
+    return tuple(dict.fromkeys(one_of(name, choices, argument, context) for name in names))
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def positive(value: Any, argument: str, *, zero: bool = False, infinite: bool = False) -> float:
+    """A positive number; `zero` and `infinite` admit those ends."""
+    if _is_number(value) and (value > 0 or (zero and value == 0)):  # noqa: SIM102
+        if infinite or math.isfinite(value):
+            return float(value)
+    wanted = "zero or a positive number" if zero else "a positive number"
+    raise InputError(f"{argument} must be {wanted}, not {value!r}.")
+
+
+def fraction(value: Any, argument: str, *, ends: bool = False) -> float:
+    """A number between 0 and 1; `ends` admits those two."""
+    if _is_number(value) and (0 <= value <= 1 if ends else 0 < value < 1):
+        return float(value)
+    raise InputError(f"{argument} must be a number between 0 and 1, not {value!r}.")
+
+
+def whole(value: Any, argument: str, least: int = 1) -> int:
+    """A whole number of at least `least`."""
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if _is_number(value) and is_whole and value >= least:
+        return int(value)
+    raise InputError(f"{argument} must be a whole number of at least {least}, not {value!r}.")
+
+
+def seed_sequence(rng: Seed) -> np.random.SeedSequence:
+    """A fresh root for independent random streams. A generator advances, as after any draw."""
+    if isinstance(rng, np.random.SeedSequence):
+        return np.random.SeedSequence(rng.entropy, spawn_key=rng.spawn_key)
+    if isinstance(rng, np.random.Generator):
+        return np.random.SeedSequence(rng.integers(2**32, size=4).tolist())
+    if rng is None or (isinstance(rng, int | np.integer) and rng >= 0):
+        return np.random.SeedSequence(None if rng is None else int(rng))
+    raise InputError(f"rng must be a whole number from 0, a NumPy Generator or None, not {rng!r}.")

@@ -1,0 +1,103 @@
+"""Work in parallel with a progress bar, and with results that do not depend on how."""
+
+import functools
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from numbers import Integral
+from typing import Any, TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from saereg.exceptions import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_MOST_BATCHES = 50
+_QUIET_SECONDS = 2.0
+
+
+class _OneThread:
+    """Holds BLAS to one thread while any caller is inside; safe to nest and across threads."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._callers = 0
+        self._limiter: Any = None
+
+    @functools.cached_property
+    def _controller(self) -> ThreadpoolController:
+        return ThreadpoolController().select(user_api="blas")
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._callers == 0:
+                self._limiter = self._controller.limit(limits=1)
+            self._callers += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._callers -= 1
+            if self._callers == 0:
+                self._limiter.restore_original_limits()
+
+
+# The matrices here are small, so BLAS threads only contend, and they change rounding.
+one_thread = _OneThread()
+
+
+@contextmanager
+def progress_bar(total: int, label: str, progress: bool | None) -> Iterator[Callable[[int], Any]]:
+    """Yield a function that advances a bar. With `progress=None` only long work shows one."""
+    if progress is False:
+        yield lambda done: None
+        return
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # A notebook without widgets gets the text bar.
+        from tqdm.auto import tqdm
+
+    delay = 0.0 if progress else _QUIET_SECONDS
+    with tqdm(total=total, desc=label, delay=delay, leave=bool(progress)) as bar:
+        yield bar.update
+
+
+def map_batches(
+    work: Callable[[Sequence[Item]], Result],
+    items: Sequence[Item],
+    *,
+    n_jobs: int,
+    progress: bool | None,
+    label: str,
+) -> Iterator[Result]:
+    """Yield `work(batch)` for consecutive batches of the items, in order.
+
+    The batches depend on the number of items alone, so sums over them round alike for
+    any `n_jobs` and any joblib backend.
+    """
+    if not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise InputError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
+    size = max(1, -(-len(items) // _MOST_BATCHES))
+    batches = [items[first : first + size] for first in range(0, len(items), size)]
+    task = functools.partial(_run, work)
+    with progress_bar(len(items), label, progress) as advance:
+        results = map(task, batches) if n_jobs == 1 else _in_workers(task, batches, n_jobs)
+        for batch, result in zip(batches, results, strict=True):
+            advance(len(batch))
+            yield result
+
+
+def _run(work: Callable[[Sequence[Item]], Result], batch: Sequence[Item]) -> Result:
+    with one_thread:
+        return work(batch)
+
+
+def _in_workers(task: Callable[..., Result], batches: list[Any], n_jobs: int) -> Iterator[Result]:
+    from joblib import Parallel, delayed
+
+    try:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # Some backends only hand over results when all are done.
+        parallel = Parallel(n_jobs=n_jobs)
+    return iter(parallel(delayed(task)(batch) for batch in batches))

@@ -1,0 +1,118 @@
+"""The covariance structures of area-level models, on a grid of areas by periods."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from saereg._arrays import Array, Mask
+from saereg.covariance.base import Parameter, Structure
+from saereg.covariance.fields import IdentityPrecision, Precision
+from saereg.covariance.independent import Independent
+from saereg.covariance.layer import Groups, Layer
+from saereg.covariance.noise import Noise
+
+# A zero sampling variance is replaced by this share of the typical one, to keep V invertible.
+_NEGLIGIBLE = 1e-8
+
+
+class Field(Protocol):
+    """A family of correlated effects."""
+
+    @property
+    def limit(self) -> float:
+        """The largest absolute correlation allowed."""
+
+    def at(self, rho: float) -> Precision: ...
+
+
+@dataclass(frozen=True)
+class AreaStructure(Structure):
+    """Known sampling variances, area effects and, in a panel, time effects.
+
+    Cells run through the periods of the first area, then those of the second, and so on.
+    """
+
+    noise: Noise
+    exact: Mask
+    n_periods: int = 1
+    space: Field | None = None
+    time: Field | None = None
+
+    @classmethod
+    def of(
+        cls,
+        sampling_var: Array,
+        observed: Mask,
+        y: Array,
+        n_periods: int = 1,
+        space: Field | None = None,
+        time: Field | None = None,
+    ) -> "AreaStructure":
+        usable = observed & (sampling_var > 0)
+        if usable.all():
+            return cls(Noise(sampling_var, observed), ~usable, n_periods, space, time)
+        known = sampling_var[usable] if usable.any() else np.array([y[observed].var() or 1.0])
+        typical = np.median(known)
+        stand_in = np.where(observed, min(_NEGLIGIBLE * typical, known.min()), typical)
+        noise = Noise(np.where(usable, sampling_var, stand_in), observed)
+        return cls(noise, observed & ~usable, n_periods, space, time)
+
+    @cached_property
+    def parameters(self) -> tuple[Parameter, ...]:
+        found = [Parameter("sigma2_u")]
+        if self.space is not None:
+            found.append(Parameter("rho_space", "correlation", 0, self.space.limit))
+        if self.time is not None:
+            correlation = Parameter("rho_time", "correlation", len(found), self.time.limit)
+            found += [Parameter("sigma2_time"), correlation]
+        return tuple(found)
+
+    @property
+    def observed(self) -> Mask:
+        return self.noise.observed
+
+    @property
+    def has_exact_cells(self) -> bool:
+        return bool(self.exact.any())
+
+    @property
+    def n_areas(self) -> int:
+        return len(self.observed) // self.n_periods
+
+    @property
+    def block_size(self) -> int:
+        """V is block diagonal, with blocks of this many consecutive cells."""
+        return self.n_periods if self.space is None else len(self.observed)
+
+    @cached_property
+    def _identity(self) -> IdentityPrecision:
+        return IdentityPrecision(self.n_areas)
+
+    @cached_property
+    def _groups(self) -> Groups:
+        return Groups(np.full(self.n_areas, self.n_periods))
+
+    def at(self, theta: Array) -> Layer:
+        if self.space is None and self.time is None:
+            return Independent(self.noise, self._identity, theta[0])
+        areas = self._identity if self.space is None else self.space.at(theta[1])
+        if self.time is None:
+            return Layer(self.noise, None, areas, theta[0])
+        within = Layer(self.noise, None, self.time.at(theta[-1]), theta[-2])
+        return Layer(within, self._groups, areas, theta[0])
+
+    def start(self, residuals: Array) -> Array:
+        sampling = float(np.median(self.noise.diagonal[self.observed]))
+        total = float(residuals @ (residuals * self.observed)) / self.n_observations
+        # Starting high keeps the search away from a lesser maximum at zero.
+        share = max(total - sampling, total / 4, sampling / 10) / (1 if self.time is None else 2)
+        return np.array([share if p.kind == "variance" else 0.0 for p in self.parameters])
+
+    def without(self, areas: Mask) -> "AreaStructure":
+        """The same structure with these areas unsampled."""
+        observed = self.observed & ~np.repeat(areas, self.n_periods)
+        return replace(
+            self, noise=Noise(self.noise.diagonal, observed), exact=self.exact & observed
+        )

@@ -1,0 +1,82 @@
+"""What every covariance offers to the solvers.
+
+All operators act along the last axis, so they take one vector (n,) or several (k, n). A cell
+without an observation has infinite sampling variance: its row and column of V⁻¹ are zero.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Literal
+
+from saereg._arrays import Array, Mask
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter of V.
+
+    Attributes
+    ----------
+    kind
+        A "variance" may be zero, a "scale" may not. An "entry" belongs to a covariance matrix.
+    owner
+        For a correlation, the position of the variance without which it means nothing.
+    limit
+        The largest absolute value of a correlation.
+    """
+
+    name: str
+    kind: Literal["variance", "scale", "correlation", "entry"] = "variance"
+    owner: int | None = None
+    limit: float = 0.0
+
+
+class Covariance(ABC):
+    """V at given parameter values."""
+
+    @abstractmethod
+    def solve(self, r: Array) -> Array:
+        """V⁻¹ r."""
+
+    @abstractmethod
+    def derivatives(self, s: Array) -> Array:
+        """V_l s for each parameter l, stacked along a new first axis."""
+
+    @property
+    @abstractmethod
+    def traces(self) -> Array:
+        """tr(V⁻¹ V_l) for each parameter l."""
+
+    @property
+    @abstractmethod
+    def log_determinant(self) -> float:
+        """log |V| over the observed cells."""
+
+
+class Structure(ABC):
+    """The form of V: everything about it except the parameter values."""
+
+    @property
+    @abstractmethod
+    def parameters(self) -> tuple[Parameter, ...]: ...
+
+    @property
+    @abstractmethod
+    def observed(self) -> Mask:
+        """The cells that hold an observation."""
+
+    @property
+    def n_observations(self) -> int:
+        return int(self.observed.sum())
+
+    @property
+    def has_exact_cells(self) -> bool:
+        """Whether a sampling variance is zero, which makes the likelihood infinite at zero."""
+        return False
+
+    @abstractmethod
+    def at(self, theta: Array) -> Covariance: ...
+
+    @abstractmethod
+    def start(self, residuals: Array) -> Array:
+        """Rough parameter values, given residuals without gross outliers."""

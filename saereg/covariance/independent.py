@@ -1,0 +1,47 @@
+"""The Fay-Herriot covariance V = diag(D + σ²), with shortcuts that a general layer lacks."""
+
+from functools import cached_property
+
+import numpy as np
+
+from saereg._arrays import Array
+from saereg.covariance.fields import IdentityPrecision
+from saereg.covariance.layer import Layer
+from saereg.covariance.noise import Noise
+
+
+class Independent(Layer):
+    """One independent effect per observation."""
+
+    def __init__(self, noise: Noise, precision: IdentityPrecision, variance: float) -> None:
+        super().__init__(noise, None, precision, variance)
+        self.diagonal = noise.diagonal + variance
+        self.inverse = noise.observed / self.diagonal
+
+    def solve(self, r: Array) -> Array:
+        return r * self.inverse
+
+    def split(self, r: Array) -> list[Array]:
+        solved = r * self.inverse
+        return [self.variance * solved, self.noise.diagonal * solved]
+
+    def derivatives(self, s: Array) -> Array:
+        return s[None]
+
+    @property
+    def traces(self) -> Array:  # type: ignore[override]
+        return self.inverse.sum(keepdims=True)
+
+    @cached_property
+    def log_determinant(self) -> float:
+        return float(np.log(self.diagonal) @ self.noise.observed)
+
+    def huber_split(self, r: Array, k: float) -> list[Array]:
+        # The part with the larger variance reaches Huber's bound first and takes the excess.
+        errors = self.noise.diagonal
+        limit = k / np.sqrt(np.maximum(errors, self.variance))
+        linear = r * self.inverse
+        pull = np.clip(linear, -limit, limit)
+        excess = (linear - pull) * self.diagonal
+        share = (np.sign(self.variance - errors) + 1) / 2
+        return [self.variance * pull + share * excess, errors * pull + (1 - share) * excess]

@@ -1,0 +1,201 @@
+"""V = R + σ² Z P⁻¹ Z': one set of random effects on top of a block-diagonal R.
+
+Layers nest. Time effects are a layer on the sampling errors, and area effects a layer on
+either. With H = Z'R⁻¹Z, which is diagonal, everything follows from the sparse matrix
+C = P + σ²H, and holds at σ² = 0.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from saereg._arrays import Array, Mask, Positions
+from saereg.covariance.base import Covariance
+from saereg.covariance.fields import Factor, Precision
+from saereg.covariance.noise import Noise
+
+
+class Groups:
+    """The matrix Z for cells that lie in consecutive, non-empty groups."""
+
+    def __init__(self, sizes: Positions) -> None:
+        self.sizes = sizes
+        self.starts = np.cumsum(sizes) - sizes
+
+    def spread(self, effects: Array) -> Array:
+        return np.repeat(effects, self.sizes, axis=-1)
+
+    def collect(self, values: Array) -> Array:
+        return np.add.reduceat(values, self.starts, axis=-1)
+
+
+class Layer(Covariance):
+    """Effects with covariance `variance * P⁻¹`, one per group or, without groups, per cell.
+
+    With `weights` W the effects' covariance becomes W⁻¹ σ² P⁻¹ (or its transpose), the form
+    that Huber weights give it. Only `solve`, `split` and `signal` then keep their meaning.
+
+    Lists of parts run from this layer inwards and end with the errors.
+    """
+
+    def __init__(
+        self,
+        base: "Noise | Layer",
+        groups: Groups | None,
+        precision: Precision,
+        variance: float,
+        weights: Array | float = 1.0,
+        transposed: bool = False,
+    ) -> None:
+        self.base = base
+        self.groups = groups
+        self.precision = precision
+        self.variance = variance
+        self.weights = weights
+        self.transposed = transposed
+        self.noise: Noise = base if isinstance(base, Noise) else base.noise
+
+    @property
+    def layers(self) -> list["Layer"]:
+        return [self] if isinstance(self.base, Noise) else [self, *self.base.layers]
+
+    def spread(self, effects: Array) -> Array:
+        """Z u."""
+        return effects if self.groups is None else self.groups.spread(effects)
+
+    def collect(self, values: Array) -> Array:
+        """Z' r."""
+        return values if self.groups is None else self.groups.collect(values)
+
+    @cached_property
+    def _row_sums(self) -> Array:
+        """R⁻¹ 1."""
+        if isinstance(self.base, Noise):
+            return self.base.inverse
+        return self.base.solve(np.ones(len(self.noise.diagonal)))
+
+    @cached_property
+    def _information(self) -> Array:
+        """The diagonal of H."""
+        return self.collect(self._row_sums)
+
+    @cached_property
+    def _factor(self) -> Factor:
+        return self.precision.factor(self.variance * self._information / self.weights)
+
+    def _core(self, solved: Array) -> Array:
+        collected = self.collect(solved)
+        return self._factor.solve(collected / self.weights if self.transposed else collected)
+
+    def _effects(self, core: Array) -> Array:
+        return core * (self.variance if self.transposed else self.variance / self.weights)
+
+    def _solve_per_cell(self, core: Array) -> Array:
+        # P C⁻¹ H r subtracts nothing, so it survives tiny sampling variances.
+        solved = self.precision.apply(core) * self.noise.observed
+        return solved * self.weights if self.transposed else solved
+
+    def solve(self, r: Array) -> Array:
+        solved = self.base.solve(r)
+        core = self._core(solved)
+        if self.groups is None:
+            return self._solve_per_cell(core)
+        return solved - self._row_sums * self.spread(self._effects(core))
+
+    def split(self, r: Array) -> list[Array]:
+        """The best linear predictions of each layer's effects, and of the errors, from r."""
+        core = self._core(self.base.solve(r))
+        effects = self._effects(core)
+        if self.groups is None:
+            return [effects, self.noise.diagonal * self._solve_per_cell(core)]
+        return [effects, *self.base.split(r - self.spread(effects))]
+
+    def total(self, parts: list[Array]) -> Array:
+        """Z u summed over the layers."""
+        first, *others = (layer.spread(u) for layer, u in zip(self.layers, parts, strict=False))
+        return sum(others, first)
+
+    def signal(self, s: Array) -> Array:
+        """Var(Z u) s, over all layers."""
+        parts = []
+        for layer in self.layers:
+            collected = layer.collect(s) / layer.weights if layer.transposed else layer.collect(s)
+            parts.append(layer._effects(layer.precision.own_factor.solve(collected)))
+        return self.total(parts)
+
+    def derivatives(self, s: Array) -> Array:
+        own_factor = self.precision.own_factor
+        by_variance = own_factor.solve(self.collect(s))
+        own = [by_variance]
+        if self.precision.is_correlated:
+            own.append(-self.variance * own_factor.solve(self.precision.apply(by_variance, 1)))
+        return np.concatenate([self.spread(np.array(own)), self.base.derivatives(s)])
+
+    def curvature(self, weights: Array, t: Array) -> Array:
+        """Σ_kl weights_kl V_kl t, with V_kl the second derivatives of V."""
+        parts, at = [], 0
+        for layer in self.layers:
+            precision, collected = layer.precision, layer.collect(t)
+            part = np.zeros_like(collected)
+            if precision.is_correlated:
+                mixed, square = weights[at, at + 1], weights[at + 1, at + 1] * layer.variance
+                once = precision.own_factor.solve(collected)
+                twice = precision.own_factor.solve(precision.apply(once, 1))
+                bent = 2 * precision.apply(twice, 1) - precision.apply(once, 2)
+                part = square * precision.own_factor.solve(bent) - 2 * mixed * twice
+            parts.append(part)
+            at += 1 + precision.is_correlated
+        return self.total(parts)
+
+    @cached_property
+    def traces(self) -> Array:
+        shrunk = self._factor.inverse_diagonal
+        own = [float(shrunk @ self._information)]
+        if self.precision.is_correlated:
+            own.append(self._factor.slope_trace - self.precision.own_factor.slope_trace)
+        lost = self.base.derivatives(self._row_sums) @ (self._row_sums * self.spread(shrunk))
+        return np.concatenate([own, self.base.traces - self.variance * lost])
+
+    @cached_property
+    def log_determinant(self) -> float:
+        own = self._factor.log_determinant - self.precision.own_factor.log_determinant
+        return self.base.log_determinant + own
+
+    @property
+    def effect_variances(self) -> Array:
+        """The marginal variance of each of this layer's effects."""
+        return self.variance * self.precision.own_factor.inverse_diagonal
+
+    @cached_property
+    def diagonal(self) -> Array:
+        return self.base.diagonal + self.spread(self.effect_variances)
+
+    @property
+    def inverse_diagonal(self) -> Array:
+        """diag(V⁻¹)."""
+        inner = self.base.inverse if isinstance(self.base, Noise) else self.base.inverse_diagonal
+        return inner - self.variance * self._row_sums**2 * self.spread(
+            self._factor.inverse_diagonal
+        )
+
+    def part_variances(self) -> list[Array]:
+        return [*(layer.effect_variances for layer in self.layers), self.noise.diagonal]
+
+    def parts_with_data(self) -> list[Mask]:
+        counts = self.noise.observed.astype(float)
+        return [*(layer.collect(counts) > 0 for layer in self.layers), self.noise.observed]
+
+    def draw(self, rng: np.random.Generator) -> list[Array]:
+        """A draw of each layer's effects and of the errors."""
+        effects = [np.sqrt(layer.variance) * layer.precision.draw(rng) for layer in self.layers]
+        errors = np.sqrt(self.noise.diagonal) * rng.standard_normal(len(self.noise.diagonal))
+        return [*effects, errors]
+
+    def reweighted(self, weights: list[Array], *, transposed: bool = False) -> "Layer":
+        """The operator in which each part's covariance is divided by its weights."""
+        base = self.base.reweighted(weights[1:], transposed=transposed)
+        return Layer(base, self.groups, self.precision, self.variance, weights[0], transposed)
+
+    def huber_split(self, r: Array, k: float) -> list[Array] | None:
+        """The robust counterpart of `split`, for a covariance that knows it in closed form."""
+        return None

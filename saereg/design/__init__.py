@@ -1,0 +1,1 @@
+"""Formulas, labels and tables: the only layer that reads users' frames."""

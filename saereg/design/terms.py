@@ -1,0 +1,195 @@
+"""Model matrices, with what the sample taught their terms kept for other tables."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import ModelSpec
+from formulaic.errors import DataMismatchWarning
+
+from saereg._arrays import Array
+from saereg.design.expression import Expression, placeholders_in
+from saereg.design.functions import FUNCTIONS
+from saereg.design.labels import match_labels
+from saereg.design.table import Table
+from saereg.design.variables import Values, Variables
+from saereg.exceptions import InputError, listing
+
+MOST_COLUMNS = 5_000
+MOST_ENTRIES = 500_000_000
+
+
+@dataclass(frozen=True)
+class Terms:
+    """How columns of a table become columns of a model matrix.
+
+    Attributes
+    ----------
+    names, term_codes
+        For each matrix column, its name and the term it belongs to, over placeholders.
+    levels
+        The sample's categories for each categorical placeholder.
+    spec
+        Formulaic's record of contrasts, knots and scales; None if every term is a plain
+        numeric column, which needs none and is several times faster without.
+    """
+
+    expression: Expression
+    names: tuple[str, ...]
+    term_codes: tuple[str, ...]
+    levels: dict[str, pd.Index]
+    spec: ModelSpec | None
+
+    @classmethod
+    def learn(cls, variables: Variables) -> tuple["Terms", Array]:
+        """The terms as the sample defines them, and the sample's (n, p) matrix."""
+        expression = variables.expression
+        values = {
+            key: value.remove_unused_categories() if isinstance(value, pd.Categorical) else value
+            for key, value in variables.values.items()
+        }
+        levels = {k: v.categories for k, v in values.items() if isinstance(v, pd.Categorical)}
+        _check_levels(expression, levels, len(variables.table))
+        codes = tuple(str(term) for term in expression.terms)
+        if not levels and all(code == "1" or code in values for code in codes):
+            names = tuple(
+                "Intercept" if code == "1" else expression.columns[code] for code in codes
+            )
+            terms = cls(expression, names, codes, levels, None)
+            return terms, terms._matrix(values, variables.table)
+
+        matrix = _materialise(expression.terms, values, expression, variables.table)
+        spec = matrix.model_spec
+        names = tuple(expression.restore(name) for name in spec.column_names)
+        codes = tuple(str(term) for term, columns in spec.term_indices.items() for _ in columns)
+        terms = cls(expression, names, codes, levels, spec)
+        return terms, terms._checked(matrix, variables.table)
+
+    @property
+    def term_names(self) -> tuple[str, ...]:
+        return tuple(
+            "Intercept" if code == "1" else self.expression.restore(code)
+            for code in self.term_codes
+        )
+
+    @property
+    def intercept(self) -> int | None:
+        """The position of the intercept."""
+        return self.term_codes.index("1") if "1" in self.term_codes else None
+
+    def read(self, table: Table) -> Variables:
+        """Another table's columns, as numbers or categories just as in the sample."""
+        return Variables.read(self.expression, table, frozenset(self.levels))
+
+    def matrix(self, variables: Variables) -> Array:
+        """The (n, p) matrix for other rows, none of which has a missing value."""
+        values = {
+            key: self._recoded(key, value, variables.table)
+            if isinstance(value, pd.Categorical)
+            else value
+            for key, value in variables.values.items()
+        }
+        return self._matrix(values, variables.table)
+
+    def _matrix(self, values: dict[str, Values], table: Table) -> Array:
+        if self.spec is not None:
+            return self._checked(_materialise(self.spec, values, self.expression, table), table)
+        matrix = np.empty((len(table), len(self.names)), order="F")
+        for at, code in enumerate(self.term_codes):
+            matrix[:, at] = 1.0 if code == "1" else values[code]
+        return matrix
+
+    def _recoded(self, key: str, value: pd.Categorical, table: Table) -> pd.Categorical:
+        value = value.remove_unused_categories()
+        known = self.levels[key]
+        positions = match_labels(value.categories, known, table.argument, "the sample")
+        codes = positions[value.codes]
+        if (codes < 0).any():
+            raise InputError(
+                f"Column {self.expression.columns[key]!r} of {table.argument} has the level "
+                f"{listing(value.categories[positions < 0])} in {table.rows(codes < 0)}, but the "
+                f"sample only has {listing(known)}. Merge it with a sampled level."
+            )
+        return pd.Categorical.from_codes(codes, known)
+
+    def _checked(self, matrix: Any, table: Table) -> Array:
+        try:
+            numbers = np.asfortranarray(matrix, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The terms {str(self.expression)!r} give values that are not numbers. Write "
+                "factor(...) around a term that gives categories."
+            ) from None
+        finite = np.isfinite(numbers)
+        if not finite.all():
+            column = int(np.argmin(finite.all(axis=0)))
+            raise InputError(
+                f"The term {self.term_names[column]} is undefined or infinite in "
+                f"{table.rows(~finite[:, column])} of {table.argument}. Check for the log or root "
+                "of zero or a negative value, and for division by zero."
+            )
+        return numbers
+
+
+def _check_levels(expression: Expression, levels: dict[str, pd.Index], n_rows: int) -> None:
+    if not levels:
+        return
+    for key, known in levels.items():
+        if len(known) == 1 and expression.has_intercept:
+            raise InputError(
+                f"Column {expression.columns[key]!r} has only the level {listing(known)} in the "
+                "sample, so it has no effect to estimate. Remove it from the formula."
+            )
+    widths = {
+        str(term): math.prod(len(levels.get(key, [0])) for key in set(placeholders_in(str(term))))
+        for term in expression.terms
+    }
+    _check_size(expression, widths, n_rows)
+
+
+def _check_size(expression: Expression, widths: dict[str, int], n_rows: int) -> None:
+    total = sum(widths.values())
+    if total > MOST_COLUMNS or total * n_rows > MOST_ENTRIES:
+        widest = max(widths, key=widths.__getitem__)
+        raise InputError(
+            f"The term {expression.restore(widest)} would add {widths[widest]:,} columns to "
+            f"{n_rows:,} rows; the limit is {MOST_COLUMNS:,} columns and {MOST_ENTRIES:,} entries. "
+            "Merge its levels, or remove it if it is an identifier."
+        )
+
+
+def _materialise(
+    source: Any, values: dict[str, Values], expression: Expression, table: Table
+) -> Any:
+    frame = pd.DataFrame(values, index=pd.RangeIndex(len(table)), copy=False)
+    try:
+        with np.errstate(all="ignore"), warnings.catch_warnings():
+            warnings.simplefilter("error", DataMismatchWarning)
+            return source.get_model_matrix(
+                frame, context=FUNCTIONS, output="numpy", na_action="ignore"
+            )
+    except MemoryError:
+        raise
+    except Exception as error:  # A term is the user's code, and can fail in any way.
+        raise InputError(
+            f"The formula cannot be evaluated on {table.argument}: "
+            + expression.restore(str(error).split("\n")[0])
+        ) from None
+
+
+def response_values(expression: Expression, table: Table) -> Array:
+    """The response as floats, NaN where a column it uses is missing."""
+    variables = Variables.read(expression, table, frozenset())
+    if str(expression.terms[0]) in variables.values:
+        return np.asarray(next(iter(variables.values.values())))
+    present = ~np.logical_or.reduce([np.isnan(value) for value in variables.values.values()])
+    response = np.full(len(table), np.nan)
+    if present.any():
+        matrix = Terms.learn(variables.subset(present))[1]
+        if matrix.shape[1] != 1:
+            raise InputError("The response must be a single column of numbers.")
+        response[present] = matrix[:, 0]
+    return response

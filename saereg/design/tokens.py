@@ -1,0 +1,74 @@
+"""Splitting a formula into tokens."""
+
+import re
+from typing import NamedTuple
+
+from saereg.exceptions import InputError
+
+_NAME_CHARACTER = r"""[^\s!"#$%&'()*+,\-/:;<=>?@\[\\\]^`{|}~]"""
+_TOKEN = re.compile(
+    rf"""(?P<quoted>`[^`]+`)
+    |(?P<string>"[^"\\\n]*"|'[^'\\\n]*')
+    |(?P<number>([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?(?!{_NAME_CHARACTER}))
+    |(?P<name>{_NAME_CHARACTER}+)
+    |(?P<symbol>%in%|\*\*|[=!<>]=|[-+*/:^~|&()\[\]{{}},=<>!%])
+    |(?P<other>\S)""",
+    re.VERBOSE,
+)
+_CLOSERS = {"(": ")", "[": "]", "{": "}"}
+_DEEPEST = 30
+
+
+class Token(NamedTuple):
+    """A piece of a formula, how many brackets enclose it, and whether a function call does."""
+
+    kind: str
+    text: str
+    depth: int
+    in_call: bool
+    start: int
+    end: int
+
+    @property
+    def name(self) -> str:
+        return self.text[1:-1] if self.kind == "quoted" else self.text
+
+    def is_symbol(self, *texts: str) -> bool:
+        return self.kind == "symbol" and self.text in texts
+
+    @property
+    def is_dot(self) -> bool:
+        return self.kind == "name" and self.text == "." and not self.in_call
+
+
+def tokenize(formula: str) -> list[Token]:
+    """The tokens of a formula whose brackets and quotes are balanced."""
+    tokens: list[Token] = []
+    enclosing: list[tuple[str, bool]] = []
+    for match in _TOKEN.finditer(formula):
+        kind, text = str(match.lastgroup), match[0]
+        if kind == "other":
+            problem = "an unclosed quote" if text in "`'\"" else f"a stray {text!r}"
+            raise InputError(
+                f"The formula {formula!r} has {problem} at character {match.start() + 1}. "
+                "Put column names with unusual characters between backticks."
+            )
+        in_call = bool(enclosing) and enclosing[-1][1]
+        closes = kind == "symbol" and text in _CLOSERS.values()
+        if closes and (not enclosing or enclosing.pop()[0] != text):
+            raise InputError(f"The formula {formula!r} has an unmatched {text!r}.")
+        tokens.append(Token(kind, text, len(enclosing), in_call, *match.span()))
+        if kind == "symbol" and text in _CLOSERS:
+            after_name = len(tokens) > 1 and tokens[-2].kind == "name"
+            enclosing.append((_CLOSERS[text], in_call or after_name or text != "("))
+            if len(enclosing) > _DEEPEST:
+                raise InputError(f"The formula nests brackets more than {_DEEPEST} deep.")
+    if enclosing:
+        raise InputError(f"The formula {formula!r} lacks a closing {enclosing[-1][0]!r}.")
+    return tokens
+
+
+def quote(name: object) -> str:
+    """A column name as a formula must spell it."""
+    match = _TOKEN.fullmatch(str(name))
+    return str(name) if match and match.lastgroup == "name" and name != "." else f"`{name}`"

@@ -1,0 +1,103 @@
+"""The columns that an expression uses, as plain numbers or categories."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from saereg._arrays import Array, Mask
+from saereg.design.expression import Expression
+from saereg.design.labels import loose_key, sorted_codes
+from saereg.design.table import Table
+from saereg.exceptions import DataWarning, InputError, listing, warn
+
+Values: TypeAlias = Array | pd.Categorical
+
+
+@dataclass(frozen=True)
+class Variables:
+    """The values behind each placeholder of an expression, for the rows of a table."""
+
+    expression: Expression
+    table: Table
+    values: dict[str, Values]
+
+    @classmethod
+    def read(
+        cls, expression: Expression, table: Table, factors: frozenset[str] | None = None
+    ) -> "Variables":
+        """Read the columns. `factors` fixes which are categories, as the sample decided."""
+        values: dict[str, Values] = {}
+        for key, name in expression.columns.items():
+            column = table.column(name, "the formula")
+            if factors is not None:
+                numbers = None if key in factors else table.numbers(name)
+            elif key in expression.declared_factors or _is_declared_category(column):
+                numbers = None
+            else:
+                numbers = table.numbers_or_none(name)
+                if numbers is None:
+                    _require_words(column, name)
+            values[key] = _categories(column, name) if numbers is None else numbers
+        return cls(expression, table, values)
+
+    def missing(self) -> dict[str, Mask]:
+        """The missing rows of each column that has any."""
+        masks = {self.expression.columns[key]: pd.isna(v) for key, v in self.values.items()}
+        return {name: mask for name, mask in masks.items() if mask.any()}
+
+    def subset(self, rows: Mask) -> "Variables":
+        if rows.all():
+            return self
+        values = {key: value[rows] for key, value in self.values.items()}
+        return Variables(self.expression, self.table.subset(rows), values)
+
+
+def complete_rows(table: Table, gaps: dict[str, Mask], missing: str, outcome: str) -> Mask:
+    """The rows without gaps. The others are refused, or reported with their `outcome`."""
+    if not gaps:
+        return np.ones(len(table), dtype=bool)
+    incomplete = np.logical_or.reduce(list(gaps.values()))
+    found = f"{table.argument} has no value of {listing(gaps)} in {table.rows(incomplete)}"
+    if missing == "raise" or incomplete.all():
+        raise InputError(f"{found}. Fill in the values, or drop the rows or the column.")
+    warn(f"{found}. {outcome}", DataWarning)
+    return ~incomplete
+
+
+def _is_declared_category(column: pd.Series) -> bool:
+    """Categories of whole numbers are codes; categories of text are read like any text."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    categories = column.dtype.categories
+    return types.is_numeric_dtype(categories) and bool((categories.astype(float) % 1 == 0).all())
+
+
+def _require_words(column: pd.Series, name: str) -> None:
+    kind = types.infer_dtype(column, skipna=True)
+    if kind not in ("string", "categorical", "mixed", "mixed-integer"):
+        raise InputError(
+            f"Column {name!r} holds {kind} values. Convert it to numbers, or write "
+            f"factor({name}) to treat each value as a category."
+        )
+
+
+def _categories(column: pd.Series, name: str) -> pd.Categorical:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, levels = column.cat.codes.to_numpy(), column.cat.categories
+    else:
+        present = column.notna().to_numpy()
+        codes = np.full(len(column), -1)
+        codes[present], levels = sorted_codes(pd.Index(column[present]))
+    # Whole floats name their level "2", as they would had no missing value made them floats.
+    plain = [int(v) if isinstance(v, float) and v.is_integer() else v for v in levels.tolist()]
+    if len({loose_key(level) for level in plain}) < len(plain):
+        keys = pd.Index([loose_key(level) for level in plain])
+        warn(
+            f"Column {name!r} has categories that differ only in spelling "
+            f"({listing(levels[keys.duplicated(keep=False)])}). They are kept apart.",
+            DataWarning,
+        )
+    return pd.Categorical.from_codes(codes, pd.Index(plain, dtype=object))

@@ -1,0 +1,1 @@
+"""Fitted models on bare arrays: each can predict, simulate and refit itself."""

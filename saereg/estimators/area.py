@@ -1,0 +1,102 @@
+"""What the linear area-level models share."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from saereg._arrays import Array
+from saereg.covariance.area import AreaStructure
+from saereg.covariance.base import Parameter
+from saereg.covariance.layer import Layer
+from saereg.design.basis import Basis
+from saereg.estimators.base import Estimator
+from saereg.solvers.records import Control, LinearProblem, Solution
+from saereg.uncertainty.pseudo import Pseudolinear
+
+
+@dataclass(frozen=True)
+class AreaEstimator(Estimator):
+    """y = Xβ + Zu + e with known Var(e). Observations and targets are the grid's cells."""
+
+    problem: LinearProblem
+    basis: Basis
+    control: Control
+    solution: Solution
+
+    @property
+    def structure(self) -> AreaStructure:
+        assert isinstance(self.problem.structure, AreaStructure)
+        return self.problem.structure
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.structure.parameters
+
+    @property
+    def model_name(self) -> str:
+        space, time = self.structure.space is not None, self.structure.time is not None
+        kinds = {
+            (True, True): "spatio-temporal ",
+            (True, False): "spatial ",
+            (False, True): "temporal ",
+        }
+        return f"{kinds.get((space, time), '')}Fay-Herriot model"
+
+    @cached_property
+    def covariance(self) -> Layer:
+        return self.structure.at(self.solution.theta)
+
+    @cached_property
+    def linear(self) -> Array:
+        return self.solution.beta @ self.problem.xt
+
+    @cached_property
+    def residuals(self) -> Array:
+        """y - Xβ, zero in the unobserved cells."""
+        return (self.problem.y - self.linear) * self.structure.observed
+
+    @cached_property
+    def parts(self) -> list[Array]:
+        """The residuals split into each layer's effects and the errors."""
+        return self.covariance.split(self.residuals)
+
+    @property
+    def effects(self) -> list[Array]:
+        return self.parts[:-1]
+
+    @cached_property
+    def fitted(self) -> Array:
+        predicted = self.linear + self.covariance.total(self.parts)
+        return np.where(self.structure.exact, self.problem.y, predicted)
+
+    def predict(self, predictor: str, c: float | None = None) -> Array:
+        if predictor == "re":
+            return self.fitted - self.linear
+        return self.linear if predictor == "linear" else self.fitted
+
+    @property
+    def standardised_residuals(self) -> Array:
+        informative = self.structure.observed & ~self.structure.exact
+        spread = np.sqrt(np.where(informative, np.abs(self.covariance.inverse_diagonal), np.nan))
+        return self.parts[-1] / (self.structure.noise.diagonal * spread)
+
+    def simulate(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        parts = self.covariance.draw(rng)
+        truth = self.linear + self.covariance.total(parts)
+        return truth + parts[-1] * ~self.structure.exact, truth
+
+    @property
+    @abstractmethod
+    def pseudolinear(self) -> Pseudolinear | None:
+        """The predictor as a weighted sum of the direct estimates, where it is one."""
+
+    def weights(self, predictor: str, c: float | None, targets: Array) -> Array | None:
+        if self.pseudolinear is None:
+            return None
+        probes = np.zeros((len(targets), len(self.linear)))
+        probes[np.arange(len(targets)), targets] = 1.0
+        if predictor == "linear":
+            return self.problem.xt.T[targets] @ self.pseudolinear.coefficient_map
+        return np.where(self.structure.exact[targets, None], probes, self.pseudolinear.rows(probes))

@@ -1,0 +1,77 @@
+"""The package's error and warnings, and what their messages share."""
+
+import difflib
+import importlib
+import itertools
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from types import FrameType, ModuleType
+from typing import Any
+
+_PACKAGE_FOLDER = str(Path(__file__).parent / "_")[:-1]
+
+
+class InputError(ValueError):
+    """The data or arguments cannot be used. The message names the cause and the remedy."""
+
+
+class ConvergenceWarning(UserWarning):
+    """The estimating equations do not hold at the result, or some refits failed."""
+
+
+class BoundaryWarning(UserWarning):
+    """An estimate lies on the edge of its range, such as a variance of zero."""
+
+
+class DataWarning(UserWarning):
+    """The data were usable, but some of them were converted or left out."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the user's line, however deep in the package the cause was found."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Collection[Any], most: int = 5) -> str:
+    """The first few items, quoted where they are text, and how many more there are."""
+    shown = ", ".join(repr(_plain(item)) for item in itertools.islice(items, most))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def _plain(item: Any) -> Any:
+    if isinstance(item, tuple):
+        return tuple(_plain(part) for part in item)
+    if hasattr(item, "item"):
+        item = item.item()
+    return item if isinstance(item, str | int | float) else str(item)
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun: "1 area", "2 areas"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def nearest(name: object, names: Iterable[object]) -> str:
+    """A sentence that offers the names closest to a misspelt one."""
+    by_lower_case = {str(other).lower(): other for other in names}
+    close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=3, cutoff=0.5)
+    if close:
+        return f"Did you mean {' or '.join(repr(by_lower_case[key]) for key in close)}?"
+    return f"The choices are {listing(list(by_lower_case.values()), 12)}."
+
+
+def optional_module(name: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or name the extra that installs it."""
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise ImportError(
+            f"{purpose} needs the package {name.split('.')[0]}. Install it, or install saereg "
+            f'with its {extra!r} extra: pip install ".[{extra}]" in the saereg folder.'
+        ) from error

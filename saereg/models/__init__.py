@@ -1,0 +1,1 @@
+"""The fitting functions: check the arguments, build the design, solve, wrap."""

@@ -1,0 +1,63 @@
+"""From the arguments of `fh` and `rfh` to the arrays their solvers take."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from saereg._arrays import Array
+from saereg.covariance.area import AreaStructure
+from saereg.design import area as area_design
+from saereg.design.area import AreaDesign
+from saereg.design.basis import Basis, require_enough_rows
+from saereg.design.grid import Grid, independent_grid
+from saereg.design.table import Table
+from saereg.estimators.base import Estimator
+from saereg.results.area_fit import AreaFit
+from saereg.results.call import Call
+from saereg.solvers.records import LinearProblem
+
+
+@dataclass(frozen=True)
+class AreaInput:
+    """The checked data of a linear area-level model."""
+
+    call: Call
+    design: AreaDesign
+    grid: Grid
+    structure: AreaStructure
+    direct: Array
+    sampling_var: Array
+
+    @classmethod
+    def read(cls, function: Any, formula: str, arguments: dict[str, Any]) -> "AreaInput":
+        area, time, sampling_var = (arguments[name] for name in ("area", "time", "sampling_var"))
+        table = area_design.area_table(Table.of(arguments["data"]), area, time)
+        roles = [name for name in (area, time, sampling_var) if isinstance(name, Hashable)]
+        parsed = area_design.area_formula(formula, table, roles)
+        y, variance = area_design.direct_estimates(table, parsed, sampling_var)
+        observed = ~np.isnan(y + variance)
+        design = area_design.build_area_design(table, parsed, y, observed, arguments["missing"])
+        grid = independent_grid(table, area is not None)
+        structure = AreaStructure.of(
+            grid.scatter(variance), grid.scatter(design.sampled), grid.scatter(y)
+        )
+        call = Call(function, parsed, {**arguments, "data": table.frame})
+        return cls(call, design, grid, structure, y, np.where(np.isnan(y), np.nan, variance))
+
+    def orthogonal_basis(self, spare: int = 1) -> Basis:
+        """The working columns of an unpenalised model."""
+        design = self.design
+        x = design.x if design.sampled.all() else design.x[design.sampled]
+        require_enough_rows(len(x), x.shape[1], design.table.row_noun, spare)
+        return Basis.orthogonal(x, design.terms.names, design.terms.intercept)
+
+    def problem(self, basis: Basis) -> LinearProblem:
+        design = self.design
+        y = self.grid.scatter(np.where(design.sampled, design.y, 0.0))
+        xt = self.grid.scatter(basis.apply(design.x).T * design.complete)
+        return LinearProblem(y, xt, self.structure)
+
+    def result(self, estimator: Estimator) -> AreaFit:
+        return AreaFit(self.call, estimator, self.design, self.grid, self.direct, self.sampling_var)

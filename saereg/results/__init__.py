@@ -1,0 +1,1 @@
+"""The objects users get back, which put labels on an estimator's arrays."""

@@ -1,0 +1,313 @@
+"""The result of every fitting function."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from inspect import signature
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from saereg._arrays import Array, Seed
+from saereg._checks import fraction, one_of, some_of
+from saereg._parallel import one_thread
+from saereg.design.table import Table
+from saereg.estimators.base import Estimator
+from saereg.exceptions import BoundaryWarning, ConvergenceWarning, InputError, nearest, warn
+from saereg.report.qq import qq_plot
+from saereg.report.summary import Summary
+from saereg.results import errors, summarise
+from saereg.results.call import Call
+from saereg.results.frames import MseFrame, PredictionFrame
+from saereg.results.layout import Rows, Targets
+from saereg.results.parameters import ParameterView, normal_quantile
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Names = str | Sequence[str] | None
+MOST_WEIGHTS = 100_000_000
+
+
+class Fit(ParameterView, ABC):
+    """A fitted small area model.
+
+    Fits come from the fitting functions and never change. They pickle, for moving them between
+    processes that run the same version of saereg; a pickle is not a storage format.
+    """
+
+    def __init__(self, call: Call, estimator: Estimator, names: tuple[str, ...], n: int) -> None:
+        self._call = call
+        self._estimator = estimator
+        self._names = names
+        self._n_observations = n
+        notes = estimator.boundary_notes()
+        for note in notes:
+            warn(note, BoundaryWarning)
+        if not estimator.converged:
+            notes.append(
+                f"The estimating equations do not hold after {self.n_iter} iterations, so do not "
+                "rely on this fit. See score(); raise max_iter, or simplify the model."
+            )
+            warn(notes[-1], ConvergenceWarning)
+        self._notes = tuple(notes)
+
+    @property
+    @abstractmethod
+    def _targets(self) -> Targets:
+        """The rows that get an estimate."""
+
+    @property
+    @abstractmethod
+    def _observations(self) -> tuple[Rows, Array]:
+        """The rows of the data, and their responses; NaN for rows outside the fit."""
+
+    @property
+    @abstractmethod
+    def random_effects(self) -> pd.Series | pd.DataFrame:
+        """The predicted effects: a Series by area, or a frame where there are several kinds."""
+
+    @abstractmethod
+    def _named_effects(self) -> dict[str, pd.Series]:
+        """Each kind of effect under its title, for the areas or rows that have data."""
+
+    @abstractmethod
+    def _data_facts(self) -> dict[str, str]: ...
+
+    @abstractmethod
+    def _predict_new(
+        self, table: Table, predictors: tuple[str, ...], c: float | None
+    ) -> tuple[pd.Index, dict[str, Array]]:
+        """The index and the columns of predictions for other rows."""
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted value of each row of the data, random effects included."""
+        return self._observations[0].series(self._estimator.fitted, "fittedvalues")
+
+    @property
+    def resid(self) -> pd.Series:
+        """The response minus `fittedvalues`; NaN for rows outside the fit."""
+        return (self._observations[1] - self.fittedvalues).rename("resid")
+
+    def summary(self) -> Summary:
+        """The full report. It prints as text, shows as HTML in Jupyter, and has `as_latex()`."""
+        return summarise.full_summary(self)
+
+    def __repr__(self) -> str:
+        return summarise.short_summary(self).as_text()
+
+    def _repr_html_(self) -> str:
+        return summarise.short_summary(self).as_html()
+
+    def predict(
+        self, type: Names = None, c: float | None = None, newdata: Any = None
+    ) -> PredictionFrame:
+        """Predictions by area, beside the random effect `re` and the `direct` estimate.
+
+        Parameters
+        ----------
+        type
+            One predictor or several: "eblup" for classical models, "reblup" and the
+            bias-corrected "reblupbc" for robust ones, "ebp" and "plugin" for logit ones, and
+            "linear" (the fixed part alone) for all. The default is the first of each kind.
+        c
+            The constant of the bias correction: by default 1 for `rfh` and 3 for `rbhf`.
+        newdata
+            Other rows to predict. A row in a known area gets that area's effect.
+        """
+        estimator = self._estimator
+        asked = estimator.predictors[0] if type is None else type
+        predictors = some_of(asked, estimator.predictors, "type", errors.FOR_THIS_MODEL)
+        c = errors.checked_c(c, estimator)
+        if newdata is not None:
+            index, columns = self._predict_new(Table.of(newdata, "newdata"), predictors, c)
+        else:
+            index = self._targets.rows.index
+            columns = self._predictions(("re",), c) | {"direct": self._targets.direct}
+            columns |= self._predictions(predictors, c)
+        frame = PredictionFrame(columns, index=index.copy())
+        frame._predictors = predictors
+        return frame
+
+    def _predictions(self, predictors: tuple[str, ...], c: float | None) -> dict[str, Array]:
+        rows = self._targets.rows
+        with one_thread:
+            return {name: rows.take(self._estimator.predict(name, c)) for name in predictors}
+
+    def mse(
+        self,
+        type: Names = None,
+        pred_type: Names = None,
+        B: int = 100,
+        rng: Seed = None,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+        *,
+        c: float | None = None,
+        draw_from: str = "fit",
+    ) -> MseFrame:
+        """Mean squared errors by area, beside the predictions and the direct estimates.
+
+        Parameters
+        ----------
+        type
+            One estimator or several of "analytic", "pseudo", "jackknife" and "boot". The
+            default suits the model. Each gives a column, with "bc" appended for "reblupbc".
+        pred_type
+            The predictors, as in `predict`. Robust models give both of theirs by default.
+        B, rng
+            The number of bootstrap replicates, and their seed or generator. One seed gives the
+            same numbers for any `n_jobs`.
+        n_jobs
+            The number of joblib workers; -1 uses all.
+        progress
+            Whether to show a progress bar. By default only long work does.
+        c
+            The constant of the bias correction, as in `predict`.
+        draw_from
+            "ml" draws a robust model's bootstrap samples from its non-robust fit.
+        """
+        estimator, targets = self._estimator, self._targets
+        kinds, predictors = errors.choose(estimator, type, pred_type)
+        c = errors.checked_c(c, estimator)
+        options = errors.MseOptions(B, rng, n_jobs, progress, c, draw_from)
+        columns = {"direct": targets.direct, **self._predictions(predictors, c)}
+        columns["sampling_var"] = targets.sampling_var
+        predictor_of, attrs = {}, {}
+        for kind in kinds:
+            found, n_failed = errors.estimate_mse(
+                estimator, targets.rows, kind, predictors, options
+            )
+            for predictor, values in found.items():
+                name = errors.column_name(kind, predictor, predictors, estimator.predictors[0])
+                columns[name], predictor_of[name] = values, predictor
+            if kind == "boot":
+                attrs["failed_refits"] = n_failed
+        frame = MseFrame(columns, index=targets.rows.index.copy())
+        frame._predictor_of = predictor_of
+        frame.attrs.update(attrs)
+        return frame
+
+    def estimates(self, level: float = 0.95, **mse_options: Any) -> pd.DataFrame:
+        """The table to publish, with the same columns for every model.
+
+        Parameters
+        ----------
+        level
+            The coverage of the interval from `lower` to `upper`.
+        **mse_options
+            Arguments of `mse`, with a single `type` and a single `pred_type`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `direct`, `direct_se`, `estimate`, `se`, `mse`, `cv` (a fraction), `lower`, `upper`
+            and `sampled`, which says whether the area's own data entered the fit.
+        """
+        z = normal_quantile(fraction(level, "level"))
+        known = signature(self.mse).parameters
+        for name in mse_options:
+            if name not in known:
+                raise InputError(f"estimates() has no argument {name!r}. {nearest(name, known)}")
+        predictor = mse_options.pop("pred_type", None) or self._estimator.predictors[0]
+        kinds, predictors = errors.choose(self._estimator, mse_options.pop("type", None), predictor)
+        if len(kinds) + len(predictors) > 2:
+            raise InputError("estimates() takes one type and one pred_type. mse() takes several.")
+        frame = self.mse(kinds, predictors, **mse_options)
+        estimate, mse = frame[predictors[0]].to_numpy(), frame.iloc[:, -1].to_numpy()
+        se = np.sqrt(mse)
+        lower, upper = self._estimator.interval(estimate, se, z)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            cv = np.where(se == 0, 0.0, se / np.abs(estimate))
+        columns = {"direct": self._targets.direct, "direct_se": np.sqrt(self._targets.sampling_var)}
+        columns |= {"estimate": estimate, "se": se, "mse": mse, "cv": cv}
+        columns |= {"lower": lower, "upper": upper, "sampled": self._targets.sampled}
+        table = pd.DataFrame(columns, index=frame.index)
+        table.attrs.update(frame.attrs)
+        return table
+
+    def bootstrap(
+        self,
+        B: int = 100,
+        rng: Seed = None,
+        n_jobs: int = 1,
+        progress: bool | None = None,
+        *,
+        draw_from: str = "fit",
+    ) -> pd.DataFrame:
+        """Parameter estimates from `B` parametric bootstrap samples, one row each.
+
+        A refit that failed is a row of NaN. The arguments are those of `mse`.
+        """
+        options = errors.MseOptions(B, rng, n_jobs, progress, None, draw_from)
+        draws = errors.run_bootstrap(self._estimator, (), options).parameters
+        return pd.DataFrame(draws, columns=[*self._names, *self._estimator.variance])
+
+    def weights(self, type: str | None = None) -> pd.DataFrame:
+        """The matrix L for which the predictions are L times the observed responses.
+
+        It has a row for each estimate and a column for each row that entered the fit. For
+        robust models it holds at the fitted Huber weights.
+        """
+        estimator, targets = self._estimator, self._targets.rows
+        predictor = one_of(type or estimator.predictors[0], estimator.predictors, "type")
+        observations, response = self._observations
+        if len(targets.index) * len(response) > MOST_WEIGHTS:
+            raise InputError(
+                f"weights() would be a dense {len(targets.index):,} x {len(response):,} matrix; "
+                f"the limit is {MOST_WEIGHTS:,} entries. predict() and mse() work without it."
+            )
+        with one_thread:
+            matrix = estimator.weights(predictor, None, targets.positions)
+        if matrix is None:
+            raise InputError(
+                f"The predictor {predictor!r} of this model is not a weighted sum of the "
+                "responses. weights() exists for the unpenalised 'eblup', 'reblup' and 'linear'."
+            )
+        used = ~np.isnan(response)
+        matrix = matrix[:, observations.positions[used]]
+        matrix[targets.positions < 0] = np.nan
+        return pd.DataFrame(matrix, targets.index.copy(), observations.index[used], copy=False)
+
+    def update(self, formula: str | None = None, **changes: Any) -> "Fit":
+        """Fit again with other arguments, starting from this solution.
+
+        In `formula` a dot stands for the present side, as in `". ~ . + x3"`.
+        """
+        return self._call.repeat(formula, changes, self._warm_start())
+
+    def _warm_start(self) -> pd.Series:
+        return pd.Series(dtype=float) if self._notes else self.variance
+
+    def plot(self, kind: str | None = None, **options: Any) -> "Figure":
+        """Draw a figure; docs/reference.md lists the kinds and their options.
+
+        The default, "qq", shows normal QQ plots of the standardised residuals and the random
+        effects. "agreement" and "cv" are the plots of `predict()` and `mse()`, whose arguments
+        they take.
+        """
+        plots = self._plots()
+        draw = plots[one_of("qq" if kind is None else kind, plots, "kind", errors.FOR_THIS_MODEL)]
+        try:
+            signature(draw).bind(**options)
+        except TypeError as error:
+            raise InputError(f"plot({kind or 'qq'!r}) {error}.") from None
+        return draw(**options)
+
+    def _plots(self) -> dict[str, Callable[..., "Figure"]]:
+        return {
+            "qq": lambda: qq_plot(self._standardised()),
+            "agreement": lambda **options: self.predict(**options).plot(),
+            "cv": lambda **options: self.mse(**options).plot(),
+        }
+
+    def _standardised(self) -> dict[str, pd.Series]:
+        """The residuals and each kind of effect, scaled for comparison with N(0, 1)."""
+        rows = self._observations[0]
+        residuals = rows.series(self._estimator.standardised_residuals, "resid").dropna()
+        effects = {
+            name: values / (np.sqrt((values**2).mean()) or 1.0)
+            for name, values in self._named_effects().items()
+        }
+        return {"Standardised residuals": residuals, **effects}

@@ -1,0 +1,54 @@
+"""The frames of predictions and MSEs, which know how to plot themselves."""
+
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from saereg.report.agreement import agreement_plot
+from saereg.report.cv import cv_plot
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class _PlottingFrame(pd.DataFrame):
+    @property
+    def _constructor(self) -> type[pd.DataFrame]:
+        # A slice may lack the columns that the plot needs.
+        return pd.DataFrame
+
+    def _own_plot(self) -> "Figure":
+        raise AssertionError
+
+    def plot(self, *args: Any, **kwargs: Any) -> Any:
+        """Draw this frame's own figure. With any argument, this is pandas' `plot`."""
+        if args or kwargs:
+            return pd.DataFrame(self).plot(*args, **kwargs)
+        return self._own_plot()
+
+
+class PredictionFrame(_PlottingFrame):
+    """Predictions by area. `plot()` draws a Bland-Altman plot for each predictor."""
+
+    _metadata: ClassVar[list[str]] = ["_predictors"]
+    _predictors: tuple[str, ...]
+
+    def _own_plot(self) -> "Figure":
+        return agreement_plot(self["direct"], self[list(self._predictors)])
+
+
+class MseFrame(_PlottingFrame):
+    """MSEs by area. `plot()` compares the coefficients of variation with the direct ones."""
+
+    _metadata: ClassVar[list[str]] = ["_predictor_of"]
+    _predictor_of: dict[str, str]
+
+    def _own_plot(self) -> "Figure":
+        pairs = {"direct": ("sampling_var", "direct")}
+        pairs |= {f"{of} ({kind})": (kind, of) for kind, of in self._predictor_of.items()}
+        cv = {
+            label: np.sqrt(self[mse].to_numpy()) / self[estimate].abs()
+            for label, (mse, estimate) in pairs.items()
+        }
+        return cv_plot(pd.DataFrame({k: v.to_numpy() for k, v in cv.items()}, index=self.index))

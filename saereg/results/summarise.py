@@ -1,0 +1,75 @@
+"""What goes into the summary of a fit."""
+
+import math
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from saereg.report.summary import Section, Summary
+
+if TYPE_CHECKING:
+    from saereg.results.fit import Fit
+
+_MOST_EQUATIONS = 12
+
+
+def short_summary(fit: "Fit") -> Summary:
+    """The parameters alone."""
+    sections = (
+        Section("Coefficients", fit.params.to_frame("Estimate")),
+        Section("Variance parameters", fit.variance.to_frame("Estimate")),
+    )
+    return Summary(fit._estimator.title, str(fit._call), sections, fit._notes)
+
+
+def full_summary(fit: "Fit") -> Summary:
+    """The parameters, and the evidence on how far to trust them."""
+    sections = (
+        Section("Data", facts={**fit._data_facts(), **fit._estimator.facts}),
+        Section("Coefficients", _coefficient_table(fit)),
+        Section("Variance parameters", fit.variance.to_frame("Estimate"), _criteria(fit)),
+        Section("Spread", _spread_table(fit)),
+        Section("Estimating equations, in standard errors", _score_table(fit), _convergence(fit)),
+    )
+    return Summary(fit._estimator.title, str(fit._call), sections, fit._notes)
+
+
+def _coefficient_table(fit: "Fit") -> pd.DataFrame:
+    table = fit.params.to_frame("Estimate")
+    if hasattr(fit, "bse"):
+        table["Std. error"] = fit.bse
+        z = table["Estimate"] / table["Std. error"]
+        table["z"] = z
+        table["P>|z|"] = [math.erfc(abs(value) / math.sqrt(2)) for value in z]
+        table[["2.5%", "97.5%"]] = fit.conf_int()
+    return table
+
+
+def _criteria(fit: "Fit") -> dict[str, str]:
+    if not hasattr(fit, "llf"):
+        return {}
+    name = "Restricted log-likelihood" if fit._likelihood.kind == "reml" else "Log-likelihood"
+    return {name: f"{fit.llf:.3f}", "AIC, BIC": f"{fit.aic:.3f}, {fit.bic:.3f}"}
+
+
+def _spread_table(fit: "Fit") -> pd.DataFrame:
+    rows = {
+        name: [*values.quantile([0, 0.25, 0.5]), values.mean(), *values.quantile([0.75, 1])]
+        for name, values in {**fit._named_effects(), "Residuals": fit.resid}.items()
+    }
+    return pd.DataFrame.from_dict(
+        rows, "index", columns=["Min", "25%", "Median", "Mean", "75%", "Max"]
+    )
+
+
+def _score_table(fit: "Fit") -> pd.DataFrame:
+    score, n_coefficients = fit.score(), len(fit.params)
+    if n_coefficients > _MOST_EQUATIONS:
+        largest = pd.Series({"coefficients (largest)": score.iloc[:n_coefficients].abs().max()})
+        score = pd.concat([largest, score.iloc[n_coefficients:]])
+    return score.to_frame("Score")
+
+
+def _convergence(fit: "Fit") -> dict[str, str]:
+    steps = f"{fit.n_iter} iteration{'' if fit.n_iter == 1 else 's'}"
+    return {"Converged": f"yes, in {steps}" if fit.converged else f"NO, stopped after {steps}"}

@@ -1,0 +1,1 @@
+"""Mean squared errors: analytic, pseudolinear and by resampling."""

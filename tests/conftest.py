@@ -1,0 +1,34 @@
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+REFERENCE = Path(__file__).parent / "reference"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+def _table(name):
+    @pytest.fixture(name=name)
+    def fixture():
+        return pd.read_csv(REFERENCE / f"{name}.csv")
+
+    return fixture
+
+
+areas = _table("areas")
+areas_neighbours = _table("areas_neighbours")
+panel = _table("panel")
+panel_neighbours = _table("panel_neighbours")
+units = _table("units")
+units_means = _table("units_means")
+units_census = _table("units_census")
+
+
+@pytest.fixture
+def recorded():
+    """What an R package gave, by the name of its file."""
+    return lambda name: json.loads((REFERENCE / "expected" / f"{name}.json").read_text())

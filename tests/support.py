@@ -1,0 +1,41 @@
+"""Assertions and data shared by the tests."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+
+def assert_matches_record(fit, record, rtol):
+    """Every quantity that an R record holds."""
+    for member in ("params", "bse", "variance"):
+        for name, value in record.get(member, {}).items():
+            assert_allclose(getattr(fit, member)[name], value, rtol=rtol, err_msg=name)
+    for name in ("eblup", "reblup", "reblupbc"):
+        if name in record:
+            assert_allclose(fit.predict(name)[name], record[name], rtol=rtol, err_msg=name)
+    for name in ("analytic", "pseudo"):
+        if name in record:
+            assert_allclose(fit.mse(name)[name], record[name], rtol=rtol, err_msg=name)
+    assert fit.converged
+
+
+def outside(name):
+    """A data set of R's sae package, which its licence keeps out of this repository."""
+    path = Path(os.environ.get("SAEREG_OUTSIDE_DATA", "outside")) / f"{name}.csv"
+    if not path.exists():
+        pytest.skip("set SAEREG_OUTSIDE_DATA to a folder with the data sets of R's sae package")
+    return pd.read_csv(path)
+
+
+def simulated_areas(seed, n=40, sigma2=4.0, outliers=0):
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"area": [f"a{i:05}" for i in range(n)], "var": rng.uniform(0.5, 5, n)})
+    data["x1"], data["x2"] = rng.normal(10, 2, n), rng.uniform(size=n)
+    data["truth"] = 50 + 2 * data.x1 - 3 * data.x2 + rng.normal(0, sigma2**0.5, n)
+    data.loc[: outliers - 1, "truth"] += 25
+    data["y"] = data.truth + rng.normal(0, np.sqrt(data["var"]))
+    return data

@@ -1,0 +1,23 @@
+"""Poverty rates of the US states in 2015, from survey estimates and a robust Fay-Herriot model."""
+
+from pathlib import Path
+
+import saereg as sae
+
+states = sae.datasets.load_poverty()
+states["rate"] = 100 * states["poor"] / states["population"]
+states["rate_var"] = states["var"] * (100 / states["population"]) ** 2
+
+fit = sae.rfh("rate ~ poverty_pct + single_pct", states, sampling_var="rate_var", area="state")
+print(fit.summary())
+
+estimates = fit.estimates()
+print("\nPercent in poverty, for the ten states where the survey is least precise:\n")
+print(estimates.nlargest(10, "direct_se").round(3).to_string())
+
+folder = Path("quickstart-output")
+folder.mkdir(exist_ok=True)
+fit.plot().savefig(folder / "qq.png", dpi=150)
+fit.predict(["reblup", "reblupbc"]).plot().savefig(folder / "agreement.png", dpi=150)
+fit.mse(pred_type="reblup").plot().savefig(folder / "cv.png", dpi=150)
+print(f"\nPlots are in {folder}/: qq.png, agreement.png and cv.png.")
