@@ -1,12 +1,13 @@
 """A whole formula: response, fixed terms and the random-effect term."""
 
 import functools
+import unicodedata
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
 
 from saereg.design.expression import Expression, parse_terms
 from saereg.design.tokens import Token, quote, tokenize
-from saereg.exceptions import InputError
+from saereg.exceptions import InputError, nearest
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,9 @@ def parse_formula(
     response = parse_terms(f"0 + {left}" if len(tokens) == 1 else f"0 + I({left})")
     if not response.columns:
         raise InputError(f"The response in {formula!r} must be a column, or a function of one.")
-    if "." in right:
-        taken = {*reserved, *response.columns.values(), group}
-        others = " + ".join(quote(name) for name in columns if name not in taken)
+    if "." in right and any(token.is_dot for token in tokenize(right)):
+        taken = {_spelling(name) for name in (*reserved, *response.columns.values(), group)}
+        others = " + ".join(quote(name) for name in columns if _spelling(name) not in taken)
         right = _replace_dots(right, others or "1")
     fixed = parse_terms(right)
     if len(tokens) == 1 and tokens[0].name in fixed.columns.values():
@@ -59,15 +60,30 @@ def update_formula(old: ModelFormula, new: str) -> str:
     if not left or left == ".":
         left = old.response_text
     else:
-        left = _replace_dots(left, old.response_text, in_calls=True)
+        outer = [token for token in tokenize(old.response_text) if token.depth == 0]
+        compound = any(token.kind == "symbol" and token.text not in "()" for token in outer)
+        response = f"({old.response_text})" if compound else old.response_text
+        left = _replace_dots(left, response, in_calls=True)
     keeps_old = any(token.is_dot for token in tokenize(right))
     if group is not None:
         random_text = f"({random} | {quote(group)})"
     else:
         random_text = old.random_text if keeps_old else ""
-    right = " + ".join(filter(None, [_replace_dots(right, str(old.fixed)), random_text]))
-    updated = f"{left} ~ {right}"
-    return str(parse_formula(updated))
+    right = _replace_dots(right, str(old.fixed))
+    if keeps_old and not old.fixed.has_intercept:
+        right = f"0 + {right}"
+    updated = parse_formula(f"{left} ~ {' + '.join(filter(None, [right, random_text]))}")
+    known = old.fixed.columns.values()
+    if unknown := [name for name in updated.fixed.removed if name not in known]:
+        raise InputError(
+            f"{new!r} removes {unknown[0]!r}, which is not in {str(old)!r}. "
+            + (nearest(unknown[0], known) if known else "There is no covariate to remove.")
+        )
+    return str(updated)
+
+
+def _spelling(name: Hashable) -> str:
+    return unicodedata.normalize("NFC", str(name))
 
 
 def _as_text(formula: object) -> str:

@@ -14,11 +14,15 @@ from saereg.design.text import numbers_from_text
 from saereg.exceptions import InputError, counted, listing, nearest
 
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+# Sums of squares overflow not far above this; Stata marks missing values with such numbers.
+_LARGEST = 1e100
 
 
 def as_frame(data: Any, argument: str) -> pd.DataFrame:
     """A pandas frame that later changes to `data` do not reach."""
     if isinstance(data, pd.DataFrame):
+        if data.columns.nlevels > 1:
+            raise InputError(f"{argument} has several rows of column names. Flatten them to one.")
         return data.copy(deep=not _COPIES_ON_WRITE)
     if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
         collected = data.lazy().collect()
@@ -98,6 +102,9 @@ class Table:
         column = self.frame[spelling]
         if isinstance(column, pd.DataFrame):
             raise InputError(f"{self.argument} has several columns named {name!r}. Rename them.")
+        if isinstance(column.dtype, pd.ArrowDtype) and column.dtype.name.startswith("dictionary"):
+            decoded = column.array.__arrow_array__().to_pandas()
+            return pd.Series(decoded.array, index=column.index, name=column.name)
         return column
 
     def numbers(self, name: Hashable, role: str = "") -> Array:
@@ -122,9 +129,10 @@ class Table:
             if converted is None:
                 return None
             values = converted
-        if (infinite := np.isinf(values)).any():
+        if (huge := np.abs(values) > _LARGEST).any():
+            size = "infinite" if np.isinf(values[huge]).all() else f"beyond ±{_LARGEST:g}"
             raise InputError(
-                f"Column {name!r} of {self.argument} is infinite in {self.rows(infinite)}. "
+                f"Column {name!r} of {self.argument} is {size} in {self.rows(huge)}. "
                 "Correct these values or set them to missing."
             )
         return values
@@ -132,7 +140,12 @@ class Table:
     def labels(self, name: Hashable, role: str) -> pd.Index:
         """A column that identifies areas or periods, so that none may be missing."""
         column = self.column(name, role)
-        if (missing := column.isna().to_numpy()).any():
+        missing = column.isna().to_numpy()
+        if column.dtype == object and not all(isinstance(label, Hashable) for label in column):
+            raise InputError(f"Column {name!r} ({role}) holds lists. Give each row one label.")
+        if column.dtype.kind in "OU":
+            missing = missing | column.isin(["", " "]).to_numpy()
+        if missing.any():
             raise InputError(
                 f"Column {name!r} of {self.argument} ({role}) is missing in {self.rows(missing)}. "
                 "Fill in the labels or drop these rows."

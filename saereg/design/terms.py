@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from formulaic import ModelSpec
 from formulaic.errors import DataMismatchWarning
+from formulaic.transforms import stateful_transform
 
 from saereg._arrays import Array
-from saereg.design.expression import Expression, placeholders_in
-from saereg.design.functions import FUNCTIONS
+from saereg.design.expression import Expression, evaluate, placeholders_in
+from saereg.design.functions import factor, is_text
 from saereg.design.labels import match_labels
 from saereg.design.table import Table
 from saereg.design.variables import Values, Variables
@@ -106,6 +107,10 @@ class Terms:
         value = value.remove_unused_categories()
         known = self.levels[key]
         positions = match_labels(value.categories, known, table.argument, "the sample")
+        if key in self.expression.compared:
+            return value.rename_categories(
+                np.where(positions < 0, value.categories, known[positions])
+            )
         codes = positions[value.codes]
         if (codes < 0).any():
             raise InputError(
@@ -135,19 +140,24 @@ class Terms:
 
 
 def _check_levels(expression: Expression, levels: dict[str, pd.Index], n_rows: int) -> None:
+    levels = {key: known for key, known in levels.items() if key not in expression.compared}
     if not levels:
         return
-    for key, known in levels.items():
-        if len(known) == 1 and expression.has_intercept:
-            raise InputError(
-                f"Column {expression.columns[key]!r} has only the level {listing(known)} in the "
-                "sample, so it has no effect to estimate. Remove it from the formula."
-            )
+    _require_several(expression, levels)
     widths = {
         str(term): math.prod(len(levels.get(key, [0])) for key in set(placeholders_in(str(term))))
         for term in expression.terms
     }
     _check_size(expression, widths, n_rows)
+
+
+def _require_several(expression: Expression, levels: dict[str, pd.Index]) -> None:
+    for code, known in levels.items():
+        if len(known) == 1 and expression.has_intercept:
+            raise InputError(
+                f"{expression.restore(code)!r} has only the level {listing(known)} in the "
+                "sample, so it has no effect to estimate. Remove it from the formula."
+            )
 
 
 def _check_size(expression: Expression, widths: dict[str, int], n_rows: int) -> None:
@@ -165,31 +175,63 @@ def _materialise(
     source: Any, values: dict[str, Values], expression: Expression, table: Table
 ) -> Any:
     frame = pd.DataFrame(values, index=pd.RangeIndex(len(table)), copy=False)
+
+    @stateful_transform
+    def term(number: int, *_columns: Any, _state: Any = None) -> Any:
+        return _computed(number, values, expression, table, _state)
+
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("error", DataMismatchWarning)
             return source.get_model_matrix(
-                frame, context=FUNCTIONS, output="numpy", na_action="ignore"
+                frame, context={"_term": term}, output="numpy", na_action="ignore"
             )
     except MemoryError:
         raise
     except Exception as error:  # A term is the user's code, and can fail in any way.
+        if isinstance(error.__cause__, InputError):
+            raise error.__cause__ from None
         raise InputError(
-            f"The formula cannot be evaluated on {table.argument}: "
+            f"The terms {str(expression)!r} cannot be evaluated on {table.argument}: "
             + expression.restore(str(error).split("\n")[0])
         ) from None
 
 
+def _computed(
+    number: int, values: dict[str, Values], expression: Expression, table: Table, state: Any
+) -> Any:
+    """The values of a function call, in a form that formulaic encodes."""
+    call = expression.calls[number]
+    try:
+        result = evaluate(call, values, state)
+        if isinstance(result, dict):
+            return result
+        if isinstance(result, list) or np.shape(result) != (len(table),):
+            raise InputError("It must give one value for each row.")
+        if not isinstance(result, pd.Series):
+            if not is_text(result):
+                return result
+            result = pd.Series(factor(result, _state=state.setdefault("result", {})))
+    except (ValueError, TypeError, ArithmeticError) as error:
+        raise InputError(
+            f"The term {call.shown} cannot be computed from {table.argument}. {error}"
+        ) from None
+    levels = {f"_term({number})": result.dtype.categories}
+    _require_several(expression, levels)
+    _check_size(expression, {code: len(known) for code, known in levels.items()}, len(table))
+    return result
+
+
 def response_values(expression: Expression, table: Table) -> Array:
     """The response as floats, NaN where a column it uses is missing."""
-    variables = Variables.read(expression, table, frozenset())
+    variables = Variables.read(expression, table, expression.compared)
     if str(expression.terms[0]) in variables.values:
         return np.asarray(next(iter(variables.values.values())))
-    present = ~np.logical_or.reduce([np.isnan(value) for value in variables.values.values()])
+    present = ~np.logical_or.reduce([pd.isna(value) for value in variables.values.values()])
     response = np.full(len(table), np.nan)
     if present.any():
-        matrix = Terms.learn(variables.subset(present))[1]
-        if matrix.shape[1] != 1:
+        terms, matrix = Terms.learn(variables.subset(present))
+        if matrix.shape[1] != 1 or terms.names != terms.term_names:
             raise InputError("The response must be a single column of numbers.")
         response[present] = matrix[:, 0]
     return response

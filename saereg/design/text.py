@@ -14,6 +14,7 @@ MISSING_MARKS = frozenset(
     {"", ".", "..", "...", "-", "–", "—", ":", "na", "n/a", "#n/a", "n.a.", "nan", "null", "<na>"}
 )
 _LOOKS_NUMERIC = re.compile(r"[$€£]?\s?[-+−]?[.,]?\d[\d.,'’\s]*([eE][-+]?\d+)?\s?[%$€£]?|-?[iI]nf")
+_WITH_UNIT = re.compile(r"[-+−]?\d[\d.,]*\s?([^\W\d_]+[²³2]?|°\w?|‰)")
 _LEADING_ZERO = re.compile(r"0\d+")
 
 
@@ -53,6 +54,12 @@ def numbers_from_text(column: pd.Series, what: str) -> Array | None:
 
     words = [text for text in texts.values() if not _LOOKS_NUMERIC.fullmatch(text)]
     n_numeric = len(texts) - len(words) + int((~np.isnan(values)).sum())
+    units = {match and match[1] for match in map(_WITH_UNIT.fullmatch, words)}
+    if len(words) > 1 and len(units) == 1 and None not in units:
+        raise InputError(
+            f"{what} holds numbers with a unit ({listing(words, 3)}). Convert it to numbers; if "
+            "the column holds categories, write factor(...) in the formula."
+        )
     if len(words) > n_numeric:
         return None
     if words:

@@ -11,6 +11,7 @@ from saereg._arrays import Array, Mask
 from saereg.design.expression import Expression
 from saereg.design.labels import loose_key, sorted_codes
 from saereg.design.table import Table
+from saereg.design.text import MISSING_MARKS
 from saereg.exceptions import DataWarning, InputError, listing, warn
 
 Values: TypeAlias = Array | pd.Categorical
@@ -29,12 +30,16 @@ class Variables:
         cls, expression: Expression, table: Table, factors: frozenset[str] | None = None
     ) -> "Variables":
         """Read the columns. `factors` fixes which are categories, as the sample decided."""
+        if factors is None:
+            for name in expression.removed:
+                table.column(name, "the formula")
+        declared = expression.declared_factors | expression.compared
         values: dict[str, Values] = {}
         for key, name in expression.columns.items():
             column = table.column(name, "the formula")
             if factors is not None:
                 numbers = None if key in factors else table.numbers(name)
-            elif key in expression.declared_factors or _is_declared_category(column):
+            elif key in declared or _is_declared_category(column):
                 numbers = None
             else:
                 numbers = table.numbers_or_none(name)
@@ -45,8 +50,12 @@ class Variables:
 
     def missing(self) -> dict[str, Mask]:
         """The missing rows of each column that has any."""
-        masks = {self.expression.columns[key]: pd.isna(v) for key, v in self.values.items()}
-        return {name: mask for name, mask in masks.items() if mask.any()}
+        masks: dict[str, Mask] = {}
+        for key, value in self.values.items():
+            if (mask := pd.isna(value)).any():
+                name = self.expression.columns[key]
+                masks[name] = mask | masks.get(name, False)
+        return masks
 
     def subset(self, rows: Mask) -> "Variables":
         if rows.all():
@@ -90,7 +99,10 @@ def _categories(column: pd.Series, name: str) -> pd.Categorical:
     else:
         present = column.notna().to_numpy()
         codes = np.full(len(column), -1)
-        codes[present], levels = sorted_codes(pd.Index(column[present]))
+        try:
+            codes[present], levels = sorted_codes(pd.Index(column[present]))
+        except TypeError:
+            raise InputError(f"Column {name!r} holds lists or other compound values.") from None
     # Whole floats name their level "2", as they would had no missing value made them floats.
     plain = [int(v) if isinstance(v, float) and v.is_integer() else v for v in levels.tolist()]
     if len({loose_key(level) for level in plain}) < len(plain):
@@ -100,4 +112,16 @@ def _categories(column: pd.Series, name: str) -> pd.Categorical:
             f"({listing(levels[keys.duplicated(keep=False)])}). They are kept apart.",
             DataWarning,
         )
-    return pd.Categorical.from_codes(codes, pd.Index(plain, dtype=object))
+    categories = pd.Categorical.from_codes(codes, pd.Index(plain, dtype=object))
+    marks = [v for v in plain if isinstance(v, str) and v.strip().lower() in MISSING_MARKS]
+    blanks = [mark for mark in marks if mark.strip() in ("", ".")]
+    # "NA" may be Namibia, and "-" the opposite of "+".
+    if doubtful := [mark for mark in marks if mark not in blanks]:
+        warn(
+            f"Column {name!r} has the category {listing(doubtful)}. If that stands for a missing "
+            "value, set it to missing.",
+            DataWarning,
+        )
+    if blanks:
+        return categories.set_categories(categories.categories.drop(blanks))
+    return categories

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from inspect import signature
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from saereg.design.formula import ModelFormula, update_formula
@@ -48,6 +49,8 @@ class Call:
 
 
 def _short(value: Any) -> str:
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, str):
         return f'"{value}"'
     if hasattr(value, "shape") and value.shape:

@@ -5,11 +5,31 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from saereg.exceptions import InputError
 from saereg.report.agreement import agreement_plot
 from saereg.report.cv import cv_plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+class _Plots(pd.plotting.PlotAccessor):
+    """pandas' `plot`, with `plot.bar()` and the rest, whose bare call draws the frame's figure."""
+
+    def __init__(self, frame: "_PlottingFrame") -> None:
+        super().__init__(pd.DataFrame(frame))
+        self._frame = frame
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        if args or kwargs:
+            return super().__call__(*args, **kwargs)
+        try:
+            return self._frame._own_plot()
+        except KeyError as error:
+            raise InputError(
+                f"plot() needs a column that the frame no longer has: {error}. Plot the frame as "
+                "predict() or mse() returns it."
+            ) from None
 
 
 class _PlottingFrame(pd.DataFrame):
@@ -21,11 +41,10 @@ class _PlottingFrame(pd.DataFrame):
     def _own_plot(self) -> "Figure":
         raise AssertionError
 
-    def plot(self, *args: Any, **kwargs: Any) -> Any:
+    @property
+    def plot(self) -> _Plots:
         """Draw this frame's own figure. With any argument, this is pandas' `plot`."""
-        if args or kwargs:
-            return pd.DataFrame(self).plot(*args, **kwargs)
-        return self._own_plot()
+        return _Plots(self)
 
 
 class PredictionFrame(_PlottingFrame):
