@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+from scipy import signal, sparse
+from scipy.spatial import Delaunay
 
 
 def areas(n_areas, seed=0):
@@ -12,3 +14,30 @@ def areas(n_areas, seed=0):
     effects = rng.normal(0, 2, n_areas) + 9 * (rng.uniform(size=n_areas) < 0.05)
     data["y"] = 80 + 2 * data.x1 - 5 * data.x2 + effects + rng.normal(0, np.sqrt(data["var"]))
     return data
+
+
+def neighbours(n_areas, seed=0):
+    """The edge list of a Delaunay triangulation: about six neighbours each, as on a real map."""
+    points = np.random.default_rng(seed).uniform(size=(n_areas, 2))
+    starts, others = Delaunay(points).vertex_neighbor_vertices
+    return pd.DataFrame(
+        {"area": np.repeat(np.arange(n_areas), np.diff(starts)), "neighbour": others}
+    )
+
+
+def correlated(n_areas, n_periods=1, spatial=True, seed=0):
+    """Areas, or a panel, with correlations of 0.5; and the edge list."""
+    rng = np.random.default_rng(seed + 1)
+    edges = neighbours(n_areas, seed)
+    weights = 1 / edges.groupby("area").neighbour.transform("size")
+    w = sparse.csr_array((weights, (edges.area, edges.neighbour)))
+    effects = shocks = rng.normal(0, 2, n_areas)
+    for _ in range(50 * spatial):
+        effects = shocks + 0.5 * (w @ effects)
+    data = areas(n_areas * n_periods, seed)
+    data["area"], data["year"] = np.divmod(np.arange(len(data)), n_periods)
+    paths = signal.lfilter([1], [1, -0.5], rng.normal(0, 2, (n_areas, n_periods + 30)))[:, 30:]
+    outlying = 9 * (rng.uniform(size=n_areas) < 0.05)
+    data["y"] = 80 + 2 * data.x1 - 5 * data.x2 + rng.normal(0, np.sqrt(data["var"]))
+    data["y"] += (effects + outlying)[data.area] + paths.ravel() * (n_periods > 1)
+    return data, edges

@@ -27,8 +27,25 @@ def then(fit, *steps):
     return fit
 
 
-def robust(data, correlation=None):
+def robust(data):
     return sae.rfh(FORMULA, data, "var")
+
+
+def spatial(data, edges, model=sae.rfh):
+    return model(FORMULA, data, "var", area="area", correlation=sae.cor_sar1(edges))
+
+
+def temporal(data, edges):
+    return sae.rfh(FORMULA, data, "var", area="area", time="year", correlation=sae.cor_ar1())
+
+
+def spatio_temporal(data, edges):
+    correlation = sae.cor_sar1_ar1(edges)
+    return sae.rfh(FORMULA, data, "var", area="area", time="year", correlation=correlation)
+
+
+def correlated(*size, **options):
+    return lambda: inputs.correlated(*size, **options)
 
 
 def areas(n):
@@ -62,4 +79,28 @@ JOBS = [
         areas(30_000),
         lambda d: then(sae.fh(FORMULA, d, "var"), sae.mse),
     ),
+    Job("rfh spatial 274, fit", 0.06, correlated(274), spatial),
+    Job("rfh spatial 1,000, fit", 0.3, correlated(1000), spatial),
+    Job(
+        "rfh spatial 3,000, fit + pseudo",
+        5,
+        correlated(3000),
+        lambda *d: then(spatial(*d), sae.mse),
+    ),
+    Job("rfh spatial 30,000, fit", 60, correlated(30_000), spatial, 2),
+    Job(
+        "fh spatial 1,000, fit + analytic",
+        0.8,
+        correlated(1000),
+        lambda *d: then(spatial(*d, sae.fh), sae.mse),
+    ),
+    Job("rfh temporal 40 x 10, fit", 0.02, correlated(40, 10, spatial=False), temporal),
+    Job(
+        "rfh temporal 3,000 x 10, fit + pseudo",
+        2,
+        correlated(3000, 10, spatial=False),
+        lambda *d: then(temporal(*d), sae.mse),
+    ),
+    Job("rfh spatio-temporal 100 x 10, fit", 0.07, correlated(100, 10), spatio_temporal),
+    Job("rfh spatio-temporal 3,000 x 10, fit", 3, correlated(3000, 10), spatio_temporal),
 ]

@@ -4,6 +4,7 @@ The names in `__all__` are the public interface. Every other module is private.
 """
 
 from saereg import datasets
+from saereg.design.correlation import cor_ar1, cor_sar1, cor_sar1_ar1
 from saereg.exceptions import BoundaryWarning, ConvergenceWarning, DataWarning, InputError
 from saereg.models.fh import fh
 from saereg.models.rfh import rfh
@@ -18,6 +19,9 @@ __all__ = [
     "DataWarning",
     "Fit",
     "InputError",
+    "cor_ar1",
+    "cor_sar1",
+    "cor_sar1_ar1",
     "datasets",
     "fh",
     "mse",

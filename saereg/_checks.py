@@ -1,14 +1,15 @@
 """Checks of scalar arguments, worded alike for every function."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
+from inspect import signature
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from saereg._arrays import Seed
-from saereg.exceptions import InputError, listing
+from saereg.exceptions import InputError, listing, nearest
 
 
 def one_of(value: Any, choices: Collection[str], argument: str, context: str = "") -> str:
@@ -27,6 +28,16 @@ def some_of(
     several = isinstance(values, Iterable) and not isinstance(values, str)
     names = (list(values) if several else []) or [values]
     return tuple(dict.fromkeys(one_of(name, choices, argument, context) for name in names))
+
+
+def check_options(function: Callable[..., Any], options: Iterable[str], caller: str) -> None:
+    """Refuse keyword arguments that the function they are passed on to does not take."""
+    known = signature(function).parameters
+    if not any(parameter.kind == parameter.VAR_KEYWORD for parameter in known.values()):
+        for name in options:
+            if name not in known:
+                hint = nearest(name, known) if known else "It takes none."
+                raise InputError(f"{caller} has no argument {name!r}. {hint}")
 
 
 def _is_number(value: Any) -> bool:

@@ -4,7 +4,17 @@ from pathlib import Path
 
 import pandas as pd
 
-__all__ = ["load_corn", "load_corn_means", "load_milk", "load_poverty"]
+from saereg.exceptions import optional_module
+
+__all__ = [
+    "load_corn",
+    "load_corn_means",
+    "load_milk",
+    "load_poverty",
+    "load_sids",
+    "load_sids_neighbours",
+    "load_sids_shapes",
+]
 
 
 def load_milk() -> pd.DataFrame:
@@ -91,8 +101,51 @@ def load_poverty() -> pd.DataFrame:
     return _read("poverty")
 
 
-def _read(name: str) -> pd.DataFrame:
+def load_sids() -> pd.DataFrame:
+    """Load births and sudden infant deaths in North Carolina's 100 counties (Cressie, 1993).
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per county: ``county``, its ``fips`` code, and ``births``, ``deaths`` and
+        ``nonwhite_births``, each with the suffix ``_74`` for 1974-78 and ``_79`` for 1979-84.
+
+    Examples
+    --------
+    >>> int(load_sids()["deaths_74"].sum())
+    667
+    """
+    return _read("sids")
+
+
+def load_sids_neighbours() -> pd.DataFrame:
+    """Load the neighbours of the counties in `load_sids`, as an edge list for `cor_sar1`.
+
+    Examples
+    --------
+    >>> list(load_sids_neighbours())
+    ['county', 'neighbour']
+    """
+    return _read("sids_neighbours")
+
+
+def load_sids_shapes() -> pd.DataFrame:
+    """Load the outlines of the counties in `load_sids` as a GeoDataFrame; needs the `geo` extra.
+
+    Examples
+    --------
+    >>> list(load_sids_shapes())
+    ['county', 'geometry']
+    """
+    geopandas = optional_module("geopandas", "geo", "Loading shapes")
+    return geopandas.read_file(_folder() / "sids_shapes.geojson")
+
+
+def _folder() -> Path:
     package = Path(__file__).resolve().parent
     # A wheel carries the files inside the package; a checkout keeps them beside it.
-    folder = package / "data" if (package / "data").is_dir() else package.parent / "data"
-    return pd.read_csv(folder / f"{name}.csv")
+    return package / "data" if (package / "data").is_dir() else package.parent / "data"
+
+
+def _read(name: str) -> pd.DataFrame:
+    return pd.read_csv(_folder() / f"{name}.csv", dtype={"fips": str})

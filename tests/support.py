@@ -39,3 +39,9 @@ def simulated_areas(seed, n=40, sigma2=4.0, outliers=0):
     data.loc[: outliers - 1, "truth"] += 25
     data["y"] = data.truth + rng.normal(0, np.sqrt(data["var"]))
     return data
+
+
+def row_standardised(edges, labels):
+    w = np.zeros((len(labels), len(labels)))
+    w[labels.get_indexer(edges.iloc[:, 0]), labels.get_indexer(edges.iloc[:, 1])] = 1
+    return w / np.maximum(w.sum(axis=1, keepdims=True), 1)

@@ -11,8 +11,8 @@ def test_loaders_return_complete_fresh_frames(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     load = getattr(datasets, name)
     changed = load()
-    changed.iloc[0, -1] = -1
-    assert load().iloc[0, -1] > 0
+    changed.iloc[0, 0] = changed.iloc[-1, 0]
+    assert load().iloc[0, 0] != changed.iloc[0, 0]
     assert load().notna().all(axis=None)
 
 

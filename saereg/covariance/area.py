@@ -51,6 +51,10 @@ class AreaStructure(Structure):
         time: Field | None = None,
     ) -> "AreaStructure":
         usable = observed & (sampling_var > 0)
+        if usable.any() and sampling_var[usable].min() < 1e-15 * sampling_var[usable].max():
+            # Such a variance is rounding noise around a zero.
+            spread = np.median(np.abs(y[observed] - np.median(y[observed])))
+            usable &= sampling_var > 1e-20 * spread**2
         if usable.all():
             return cls(Noise(sampling_var, observed), ~usable, n_periods, space, time)
         known = sampling_var[usable] if usable.any() else np.array([y[observed].var() or 1.0])

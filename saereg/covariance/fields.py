@@ -7,6 +7,9 @@ import numpy as np
 
 from saereg._arrays import Array
 
+# P is singular at a correlation of one, and too ill-conditioned to solve just short of it.
+CORRELATION_LIMIT = 0.999
+
 
 class Factor(Protocol):
     """A factorised matrix C = P + diagonal."""

@@ -107,7 +107,10 @@ class Layer(Covariance):
         core = self._core(self.base.solve(r))
         effects = self._effects(core)
         if self.groups is None:
-            return [effects, self.noise.diagonal * self._solve_per_cell(core)]
+            # Small errors are only accurate as a product, large ones as a difference.
+            small = self.noise.diagonal * self._solve_per_cell(core)
+            large = (r - effects) * self.noise.observed
+            return [effects, np.where(self.noise.diagonal < self.variance, small, large)]
         return [effects, *self.base.split(r - self.spread(effects))]
 
     def total(self, parts: list[Array]) -> Array:

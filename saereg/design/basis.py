@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from saereg._arrays import Array
-from saereg.exceptions import InputError, listing
+from saereg.exceptions import InputError, counted, listing
 
 # Columns are scaled to length one first, so this is a share of a column's own variation.
 _COLLINEAR = 1e-9
@@ -82,8 +82,9 @@ def require_enough_rows(n_rows: int, n_columns: int, noun: str, spare: int = 1) 
     """Refuse an unpenalised model that leaves nothing to estimate the variances from."""
     if n_rows < n_columns + spare:
         raise InputError(
-            f"Too few {noun}s: {n_rows} sampled, but {n_columns} coefficients need at least "
-            f"{n_columns + spare}. Use fewer covariates, or a penalty such as penalty='lasso'."
+            f"Too few {noun}s: {n_rows} sampled, but a model with {counted(n_columns, 'coefficient')} "
+            f"needs at least {n_columns + spare}. Use fewer covariates, or a penalty such as "
+            "penalty='lasso'."
         )
 
 

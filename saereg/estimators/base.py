@@ -43,7 +43,7 @@ class Likelihood(NamedTuple):
 def positive_or_fallback(full: Array, fallback: Array, dropped: str) -> Mse:
     """The full estimate where it is positive, and the simpler one elsewhere."""
     failed = ~(full > 0) & (fallback > 0)
-    caveat = f"The MSE was not positive with {dropped}, which was therefore left out"
+    caveat = f"The MSE was not positive with {dropped}, so a simpler estimate is given"
     return Mse(np.where(full > 0, full, fallback), {caveat: failed})
 
 

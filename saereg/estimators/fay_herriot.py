@@ -1,6 +1,6 @@
 """The classical area-level model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -10,6 +10,7 @@ from saereg._arrays import Array
 from saereg.estimators.area import AreaEstimator
 from saereg.estimators.base import Likelihood, Mse, MseRequest, positive_or_fallback
 from saereg.solvers import likelihood
+from saereg.solvers.box import Box
 from saereg.solvers.records import warm_start
 from saereg.uncertainty import analytic
 from saereg.uncertainty.pseudo import Pseudolinear
@@ -29,6 +30,7 @@ class FayHerriot(AreaEstimator):
     """The EBLUP with variance parameters from a likelihood or moment method."""
 
     method: str
+    _known_mse: list[Array] = field(default_factory=list, init=False)
 
     @property
     def title(self) -> str:
@@ -68,6 +70,22 @@ class FayHerriot(AreaEstimator):
         return Pseudolinear(self.problem.xt, self.covariance, ones[-1], ones)
 
     def mse(self, request: MseRequest) -> Mse:
-        full, fallback = analytic.independent_mse(self.problem.xt, self.covariance, self.method)
-        inexact = ~self.structure.exact
-        return positive_or_fallback(full * inexact, fallback * inexact, "its bias correction")
+        xt, inexact = self.problem.xt, ~self.structure.exact
+        if len(self.parameters) == 1:
+            full, fallback = analytic.independent_mse(xt, self.covariance, self.method)
+            return positive_or_fallback(full * inexact, fallback * inexact, "its bias correction")
+        if not self._known_mse:
+            interior = Box(self.parameters).interior(self.solution.theta)
+            block_size = self.structure.block_size
+            self._known_mse.extend(
+                analytic.correlated_mse(
+                    xt, self.covariance, self.method, interior, block_size, request.progress
+                )
+            )
+        full, fallback = (values * inexact for values in self._known_mse)
+        mse = positive_or_fallback(full, fallback, "its second-order terms")
+        doubt = (
+            "The variance parameters are so uncertain that the analytic MSE is unreliable and "
+            "type='boot' is safer. Its second-order terms exceed twice the rest"
+        )
+        return Mse(mse.values, {**mse.caveats, doubt: full > 3 * fallback})

@@ -8,14 +8,17 @@ import numpy as np
 
 from saereg._arrays import Array
 from saereg.covariance.area import AreaStructure
+from saereg.covariance.spatial import SpatialField
+from saereg.covariance.temporal import TemporalField
 from saereg.design import area as area_design
 from saereg.design.area import AreaDesign
 from saereg.design.basis import Basis, require_enough_rows
-from saereg.design.grid import Grid, independent_grid
+from saereg.design.grid import Grid, build_grid
 from saereg.design.table import Table
 from saereg.estimators.base import Estimator
 from saereg.results.area_fit import AreaFit
 from saereg.results.call import Call
+from saereg.results.panel_fit import PanelFit
 from saereg.solvers.records import LinearProblem
 
 
@@ -39,9 +42,14 @@ class AreaInput:
         y, variance = area_design.direct_estimates(table, parsed, sampling_var)
         observed = ~np.isnan(y + variance)
         design = area_design.build_area_design(table, parsed, y, observed, arguments["missing"])
-        grid = independent_grid(table, area is not None)
+        grid = build_grid(table, area, time, arguments["correlation"], design.sampled)
         structure = AreaStructure.of(
-            grid.scatter(variance), grid.scatter(design.sampled), grid.scatter(y)
+            grid.scatter(variance),
+            grid.scatter(design.sampled),
+            grid.scatter(y),
+            grid.n_periods,
+            None if grid.weights is None else SpatialField(grid.weights),
+            None if grid.n_periods == 1 else TemporalField(len(grid.areas), grid.n_periods),
         )
         call = Call(function, parsed, {**arguments, "data": table.frame})
         return cls(call, design, grid, structure, y, np.where(np.isnan(y), np.nan, variance))
@@ -50,7 +58,9 @@ class AreaInput:
         """The working columns of an unpenalised model."""
         design = self.design
         x = design.x if design.sampled.all() else design.x[design.sampled]
-        require_enough_rows(len(x), x.shape[1], design.table.row_noun, spare)
+        require_enough_rows(
+            len(x), x.shape[1], design.table.row_noun, spare + len(self.structure.parameters) - 1
+        )
         return Basis.orthogonal(x, design.terms.names, design.terms.intercept)
 
     def problem(self, basis: Basis) -> LinearProblem:
@@ -60,4 +70,5 @@ class AreaInput:
         return LinearProblem(y, xt, self.structure)
 
     def result(self, estimator: Estimator) -> AreaFit:
-        return AreaFit(self.call, estimator, self.design, self.grid, self.direct, self.sampling_var)
+        kind = AreaFit if self.grid.n_periods == 1 else PanelFit
+        return kind(self.call, estimator, self.design, self.grid, self.direct, self.sampling_var)

@@ -4,6 +4,7 @@ from typing import Any
 
 from saereg._checks import one_of
 from saereg._parallel import one_thread
+from saereg.design.correlation import Correlation
 from saereg.estimators.fay_herriot import FayHerriot
 from saereg.models.area_problem import AreaInput
 from saereg.models.options import Start, solver_control, starting_values
@@ -19,6 +20,7 @@ def fh(
     *,
     area: str | None = None,
     time: str | None = None,
+    correlation: Correlation | None = None,
     method: str | None = None,
     missing: str = "drop",
     start: Start = None,
@@ -41,6 +43,9 @@ def fh(
         The column of sampling variances ``D_i``, on the scale of the formula's response.
     area, time
         The columns that label the rows. Without them the frame's index does.
+    correlation
+        `cor_sar1(W)`, `cor_ar1()` or `cor_sar1_ar1(W)`. By default each row has an independent
+        effect.
     method
         "reml" (the default), "ml", the moment estimators "fh" (Fay-Herriot) and "pr"
         (Prasad-Rao), or "adjusted_reml" and "adjusted_ml", which never estimate `sigma2_u` as
@@ -70,8 +75,9 @@ def fh(
     """
     arguments = {name: value for name, value in locals().items() if name != "formula"}
     control = solver_control(tol, max_iter)
-    methods = likelihood.LIKELIHOOD_METHODS + likelihood.MOMENT_METHODS
-    method = one_of("reml" if method is None else method, methods, "method")
+    methods = likelihood.LIKELIHOOD_METHODS + likelihood.MOMENT_METHODS * (correlation is None)
+    context = "" if correlation is None else " with a correlation"
+    method = one_of("reml" if method is None else method, methods, "method", context)
     with one_thread:
         given = AreaInput.read(fh, formula, arguments)
         # With fewer spare rows the adjusted likelihood rises for ever.

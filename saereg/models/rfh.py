@@ -6,6 +6,7 @@ import numpy as np
 
 from saereg._checks import positive
 from saereg._parallel import one_thread
+from saereg.design.correlation import Correlation
 from saereg.estimators.robust_area import RobustFayHerriot
 from saereg.models.area_problem import AreaInput
 from saereg.models.options import Start, solver_control, starting_coefficients, starting_values
@@ -21,6 +22,7 @@ def rfh(
     *,
     area: str | None = None,
     time: str | None = None,
+    correlation: Correlation | None = None,
     k: float = 1.345,
     missing: str = "drop",
     start: Start = None,
@@ -34,7 +36,7 @@ def rfh(
 
     Parameters
     ----------
-    formula, data, sampling_var, area, time, missing, tol, max_iter
+    formula, data, sampling_var, area, time, correlation, missing, tol, max_iter
         As in `fh`.
     k
         Huber's constant. Smaller is more robust; ``inf`` gives maximum likelihood.

@@ -13,8 +13,9 @@ from saereg.design.labels import match_repeated
 from saereg.design.table import Table
 from saereg.design.variables import complete_rows
 from saereg.estimators.base import Estimator
+from saereg.estimators.robust_area import DEFAULT_C
 from saereg.results.call import Call
-from saereg.results.fit import Fit
+from saereg.results.fit import Fit, warn_of_unknown_areas
 from saereg.results.layout import Rows, Targets
 from saereg.solvers.huber import clip
 
@@ -60,7 +61,8 @@ class AreaFit(Fit):
             counts.append(f"{unsampled:,} unsampled")
         if left_out := (~usable).sum():
             counts.append(f"{left_out:,} left out for a missing covariate")
-        return {"Areas" if self._column("time") is None else "Rows": ", ".join(counts)}
+        is_panel = self._column("time") is not None or self._grid.n_periods > 1
+        return {"Rows" if is_panel else "Areas": ", ".join(counts), **self._grid.facts()}
 
     def _column(self, role: str) -> Hashable | None:
         return self._call.arguments.get(role)
@@ -72,24 +74,31 @@ class AreaFit(Fit):
         complete = complete_rows(table, variables.missing(), "drop", "They get no prediction.")
         linear = np.full(len(table), np.nan)
         linear[complete] = self._terms.matrix(variables.subset(complete)) @ self.params.to_numpy()
-        index, own_rows, effect = self._locate(table)
-        known = Rows(index, own_rows)
-        direct = known.take(self._observations[1])
+        if self._column("area") in table:
+            index, cells, effect = self._locate(table)
+        else:
+            index, cells, effect = table.frame.index, np.full(len(table), -1), np.zeros(len(table))
+            warn_of_unknown_areas(predictors)
+        known, scatter = Rows(index, cells), self._grid.scatter
+        sampled = known.take(scatter(self._targets.sampled)) == 1
+        direct = np.where(sampled, known.take(scatter(self._targets.direct)), np.nan)
+        spread = np.sqrt(known.take(scatter(self._targets.sampling_var)))
         columns = {"re": effect, "direct": direct}
         for name in predictors:
             columns[name] = linear if name == "linear" else linear + effect
             if name == "reblupbc":
-                reach = (1.0 if c is None else c) * np.sqrt(known.take(self._targets.sampling_var))
-                corrected = direct + clip(columns[name] - direct, reach)
-                columns[name] = np.where(np.isnan(direct), columns[name], corrected)
+                corrected = direct + clip(
+                    columns[name] - direct, (DEFAULT_C if c is None else c) * spread
+                )
+                columns[name] = np.where(sampled, corrected, columns[name])
         return index, columns
 
     def _locate(self, table: Table) -> tuple[pd.Index, Positions, Array]:
-        """The labels of new rows, the row of the data each repeats (or -1), and its effect."""
-        area = self._column("area")
-        if area is None or area not in table:
-            return table.frame.index, np.full(len(table), -1), np.zeros(len(table))
+        """The labels of new rows, each one's cell of the grid (or -1), and its effect."""
+        area, time = self._column("area"), self._column("time")
         labels = table.labels(area, "area")
-        own_rows = match_repeated(labels, self._targets.rows.index, "newdata", "data")
-        effect = Rows(labels, own_rows).take(self.random_effects.to_numpy())
-        return labels, own_rows, np.nan_to_num(effect)
+        if time is not None:
+            labels = pd.MultiIndex.from_arrays([labels, table.labels(time, "time")])
+        known = self._grid.areas.to_flat_index()
+        cells = match_repeated(labels.to_flat_index(), known, "newdata", "data")
+        return labels, cells, np.nan_to_num(Rows(labels, cells).take(self._estimator.effects[0]))

@@ -1,19 +1,25 @@
 """The result of every fitting function."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from inspect import signature
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from saereg._arrays import Array, Seed
-from saereg._checks import fraction, one_of, some_of
+from saereg._checks import check_options, fraction, one_of, some_of
 from saereg._parallel import one_thread
 from saereg.design.table import Table
 from saereg.estimators.base import Estimator
-from saereg.exceptions import BoundaryWarning, ConvergenceWarning, InputError, nearest, warn
+from saereg.exceptions import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    warn,
+)
 from saereg.report.qq import qq_plot
 from saereg.report.summary import Summary
 from saereg.results import errors, summarise
@@ -27,6 +33,19 @@ if TYPE_CHECKING:
 
 Names = str | Sequence[str] | None
 MOST_WEIGHTS = 100_000_000
+
+
+def warn_of_unknown_areas(predictors: tuple[str, ...]) -> None:
+    if predictors != ("linear",):
+        warn(
+            "newdata does not say which area each row is in, so all count as new areas, without "
+            "a random effect. Give the model and newdata an area column, or ask for 'linear'.",
+            DataWarning,
+        )
+
+
+def _plot_of(method: Callable[..., Any]) -> Callable[..., "Figure"]:
+    return functools.wraps(method)(lambda **options: method(**options).plot())
 
 
 class Fit(ParameterView, ABC):
@@ -117,6 +136,8 @@ class Fit(ParameterView, ABC):
             Other rows to predict. A row in a known area gets that area's effect.
         """
         estimator = self._estimator
+        if hasattr(type, "columns"):
+            raise InputError("The first argument is the type of predictor. Pass rows as newdata=.")
         asked = estimator.predictors[0] if type is None else type
         predictors = some_of(asked, estimator.predictors, "type", errors.FOR_THIS_MODEL)
         c = errors.checked_c(c, estimator)
@@ -206,10 +227,7 @@ class Fit(ParameterView, ABC):
             and `sampled`, which says whether the area's own data entered the fit.
         """
         z = normal_quantile(fraction(level, "level"))
-        known = signature(self.mse).parameters
-        for name in mse_options:
-            if name not in known:
-                raise InputError(f"estimates() has no argument {name!r}. {nearest(name, known)}")
+        check_options(self.mse, mse_options, "estimates()")
         predictor = mse_options.pop("pred_type", None) or self._estimator.predictors[0]
         kinds, predictors = errors.choose(self._estimator, mse_options.pop("type", None), predictor)
         if len(kinds) + len(predictors) > 2:
@@ -289,17 +307,14 @@ class Fit(ParameterView, ABC):
         """
         plots = self._plots()
         draw = plots[one_of("qq" if kind is None else kind, plots, "kind", errors.FOR_THIS_MODEL)]
-        try:
-            signature(draw).bind(**options)
-        except TypeError as error:
-            raise InputError(f"plot({kind or 'qq'!r}) {error}.") from None
+        check_options(draw, options, f"plot({kind or 'qq'!r})")
         return draw(**options)
 
     def _plots(self) -> dict[str, Callable[..., "Figure"]]:
         return {
             "qq": lambda: qq_plot(self._standardised()),
-            "agreement": lambda **options: self.predict(**options).plot(),
-            "cv": lambda **options: self.mse(**options).plot(),
+            "agreement": _plot_of(self.predict),
+            "cv": _plot_of(self.mse),
         }
 
     def _standardised(self) -> dict[str, pd.Series]:

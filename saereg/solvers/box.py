@@ -33,10 +33,12 @@ class Space(Protocol):
 
 
 class Box:
-    """Variances from zero up, and correlations between their limits."""
+    """Variances from zero up, and correlations between their limits; `fixed` ones stay put."""
 
-    def __init__(self, parameters: tuple[Parameter, ...]) -> None:
+    def __init__(self, parameters: tuple[Parameter, ...], fixed: tuple[int, ...] = ()) -> None:
         self.parameters = parameters
+        self.fixed = fixed
+        self._is_fixed = np.array([at in fixed for at in range(len(parameters))])
         self.is_correlation = np.array([p.kind == "correlation" for p in parameters])
         self.may_vanish = np.array([p.kind == "variance" for p in parameters])
         self.owners = np.array(
@@ -44,10 +46,15 @@ class Box:
         )
         self.limits = np.array([p.limit for p in parameters])
         self.upper = np.where(self.is_correlation, self.limits, np.inf)
-        self.lower = -self.limits
+        self.lower = np.where(self.is_correlation, -self.limits, 0.0)
+        self.free_correlations = np.flatnonzero(self.is_correlation & ~self._is_fixed).tolist()
 
     def _undefined(self, theta: Array) -> Array:
-        return self.is_correlation & (theta[self.owners] == 0)
+        return self.is_correlation & (theta[self.owners] == 0) | self._is_fixed
+
+    def interior(self, theta: Array) -> Array:
+        """The parameters that are estimated and not on a boundary."""
+        return (theta > self.lower) & (theta < self.upper) & ~self._undefined(theta)
 
     def _reach(self, point: Point) -> tuple[Array, Array]:
         """The trust region: the lowest and highest values for the next step."""

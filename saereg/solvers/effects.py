@@ -15,7 +15,8 @@ from saereg.solvers import huber
 
 TOLERANCE = 1e-6
 _GAP = 1e-11
-_MOST_STEPS = 80
+_MOST_STEPS = 200
+_SHORT_STEP = 0.6
 _MOST_RELEASES = 20
 
 
@@ -53,8 +54,12 @@ def robust_effects(covariance: Layer, residuals: Array, k: float) -> RobustEffec
         if solved or not covariance.precision.is_correlated or not bounded[0].any():
             break
         # Clipped neighbours can pull harder than a noisy area's clipped data can resist.
-        excess = np.abs(parts[0]) * bounded[0]
-        runaway = excess >= 0.5 * excess.max()
+        beyond = covariance.collect(covariance.noise.solve(covariance.spread(parts[0]) - residuals))
+        clipped = bounded[0] & (parts[0] ** 2 > k * k * variances[0])
+        overshoot = beyond * np.sign(parts[0]) * clipped
+        if overshoot.max() <= 0:
+            break
+        runaway = overshoot >= 0.5 * overshoot.max()
         released, bounded[0] = released | runaway, bounded[0] & ~runaway
     assert parts is not None
     weights = [
@@ -130,7 +135,15 @@ class _InteriorPoint:
             target = mean * (predicted / mean) ** 3 - products - length * d_room * d_excess
             move, d_room, d_excess = self._direction(weighted, weights, room, excess, target)
             length = _longest_step(room, excess, d_room, d_excess)
-            length *= 1 - min(0.02, max(mean, 1e-6))
+            reached = (room + length * d_room) * (excess + length * d_excess)
+            if length < _SHORT_STEP or reached.mean() > mean:
+                # Where an outlier passes from the errors to the effects the path bends
+                # sharply, and only cautious steps follow it.
+                target = 0.7 * mean - products
+                move, d_room, d_excess = self._direction(weighted, weights, room, excess, target)
+                length = 0.7 * _longest_step(room, excess, d_room, d_excess)
+            else:
+                length *= 1 - min(0.05, max(mean, 1e-6))
             self.values += length * move
             room, excess = room + length * d_room, excess + length * d_excess
             remaining *= 1 - length

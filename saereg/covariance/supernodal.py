@@ -1,0 +1,90 @@
+"""A sparse Cholesky factorisation, and the inverse on its pattern, in dense LAPACK blocks."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import lapack
+
+from saereg._arrays import Array
+from saereg.covariance.dissection import Front, Plan
+
+
+def _places_in_parent(front: Front, parent: Front) -> Array:
+    return (front.in_parent[:, None] * parent.size + front.in_parent).ravel()
+
+
+class SparseFactor:
+    """C = L D L' by the multifrontal method, for values on a planned pattern.
+
+    `slope` holds the values of the matrix P' in `slope_trace`, on the same pattern.
+    """
+
+    def __init__(self, plan: Plan, values: Array, slope: Array) -> None:
+        self._plan = plan
+        self._slope = slope
+        self._blocks: list[tuple[Array, Array]] = []  # D⁻¹ and L of each front.
+        pivots = []
+        waiting: dict[int, Array] = {}
+        for at, front in enumerate(plan.fronts):
+            flat = waiting.pop(at) if at in waiting else np.zeros(front.size**2)
+            flat[front.places] += values[front.sources]
+            dense, width = flat.reshape(front.size, front.size), front.width
+            root, failed = lapack.dpotrf(dense[:width, :width], lower=True, clean=True)
+            if failed:
+                raise np.linalg.LinAlgError("The spatial precision is not positive definite.")
+            pivots.append(root.diagonal().copy())
+            inverse_root = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
+            below = dense[width:, :width] @ inverse_root.T
+            self._blocks.append((inverse_root.T @ inverse_root, below @ inverse_root))
+            if front.parent >= 0:
+                parent = plan.fronts[front.parent]
+                if front.parent not in waiting:
+                    waiting[front.parent] = np.zeros(parent.size**2)
+                complement = dense[width:, width:] - below @ below.T
+                waiting[front.parent][_places_in_parent(front, parent)] += complement.ravel()
+        self.log_determinant = 2 * float(np.log(np.concatenate(pivots)).sum())
+
+    def solve(self, x: Array) -> Array:
+        order, steps = self._plan.order, list(zip(self._plan.fronts, self._blocks, strict=True))
+        work = (x if x.ndim == 1 else x.reshape(-1, len(order)).T)[order]
+        for front, (_, lower) in steps:
+            work[front.boundary] -= lower @ work[front.own]
+        for front, (inverse, lower) in reversed(steps):
+            work[front.own] = inverse @ work[front.own] - lower.T @ work[front.boundary]
+        solved = np.empty_like(work)
+        solved[order] = work
+        return solved.T.reshape(x.shape)
+
+    @cached_property
+    def _selected_inverse(self) -> tuple[Array, float]:
+        """Takahashi's recursion, from the last front back to the first."""
+        fronts = self._plan.fronts
+        diagonal, trace = np.empty(len(self._plan.order)), 0.0
+        first_child = {front.parent: at for at, front in reversed(list(enumerate(fronts)))}
+        known: dict[int, Array] = {}
+        for at in reversed(range(len(fronts))):
+            front, (dense, lower) = fronts[at], self._blocks[at]
+            if front.parent >= 0:
+                inverse, width, size = dense, front.width, front.size
+                outer = known[front.parent].take(_places_in_parent(front, fronts[front.parent]))
+                outer = outer.reshape(size - width, size - width)
+                if first_child[front.parent] == at:
+                    del known[front.parent]
+                dense = np.empty((size, size))
+                dense[width:, :width] = side = -(outer @ lower)
+                dense[:width, :width] = inverse - lower.T @ side
+                if at in first_child:
+                    dense[:width, width:], dense[width:, width:] = side.T, outer
+            if at in first_child:
+                known[at] = dense
+            diagonal[self._plan.order[front.own]] = dense.diagonal()[: front.width]
+            trace += dense.take(front.places) @ (self._slope[front.sources] * front.multiplicity)
+        return diagonal, float(trace)
+
+    @property
+    def inverse_diagonal(self) -> Array:
+        return self._selected_inverse[0]
+
+    @property
+    def slope_trace(self) -> float:
+        return self._selected_inverse[1]

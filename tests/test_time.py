@@ -1,0 +1,96 @@
+"""The ways a panel says what time it is."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from support import assert_matches_record, row_standardised
+
+import saereg as sae
+
+
+def fit(data, correlation=None):
+    correlation = correlation or sae.cor_ar1()
+    return sae.fh("y ~ x", data, "var", area="area", time="year", correlation=correlation)
+
+
+SPELLINGS = {
+    "text": lambda t: str(2011 + t),
+    "every other year": lambda t: 2000 + 2 * t,
+    "decimal quarters": lambda t: 2020 + t / 4,
+    "rounded months": lambda t: round(2020 + t / 12, 4),
+    "years as dates": lambda t: datetime.date(2011 + t, 1, 1),
+    "month ends": lambda t: pd.Timestamp("2019-11-30") + pd.offsets.MonthEnd(t),
+    "weeks": lambda t: pd.Timestamp("2020-03-01", tz="Europe/Berlin") + pd.DateOffset(weeks=2 * t),
+    "four weeks": lambda t: pd.Timestamp("2020-01-05") + pd.Timedelta(weeks=4 * t),
+    "periods": lambda t: pd.Period("2019Q3") + t,
+    "quarters as text": lambda t: str(pd.Period("2019Q3") + t),
+    "months as text": lambda t: str(pd.Period("2019-10") + t),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_any_spelling_of_time_gives_the_same_lags(panel, spelling):
+    gappy = panel[panel.year != 2013]
+    respelt = gappy.assign(year=[SPELLINGS[spelling](year - 2011) for year in gappy.year])
+    assert_allclose(fit(respelt).variance, fit(gappy).variance, rtol=1e-9)
+
+
+def test_an_ordered_categorical_counts_its_unused_levels(panel):
+    gappy = panel[panel.year != 2013]
+    names = ["one", "two", "three", "four", "five", "six"]
+    named = gappy.assign(year=pd.Categorical.from_codes(gappy.year - 2011, names, ordered=True))
+    assert_allclose(fit(named).variance, fit(gappy).variance, rtol=1e-9)
+
+
+def test_n_time_reads_sorted_rows(panel, panel_neighbours, recorded):
+    w = row_standardised(panel_neighbours, pd.Index(panel.area.unique()))
+    fitted = sae.rfh("y ~ x", panel, "var", correlation=sae.cor_sar1_ar1(w, n_time=6))
+    assert_matches_record(fitted, recorded("rfh_sar_ar"), 1e-5)
+    assert len(fitted.plot("paths").axes) == 6
+
+
+def test_an_unlabelled_w_follows_first_appearance_with_a_warning(panel, panel_neighbours):
+    backwards = panel.iloc[::-1]
+    w = row_standardised(panel_neighbours, pd.Index(backwards.area.unique()))
+    with pytest.warns(sae.DataWarning, match="first appear"):
+        fitted = fit(backwards, sae.cor_sar1_ar1(w))
+    assert_allclose(fitted.variance, fit(panel, sae.cor_sar1_ar1(panel_neighbours)).variance)
+
+
+def test_without_a_correlation_the_rows_of_a_panel_are_independent(panel):
+    labelled = sae.fh("y ~ x", panel.iloc[::-1], "var", area="area", time="year")
+    assert_allclose(labelled.fittedvalues[::-1], sae.fh("y ~ x", panel, "var").fittedvalues)
+    assert_allclose(labelled.predict(newdata=panel).eblup, labelled.fittedvalues[::-1])
+
+
+def test_month_codes_get_a_warning(panel):
+    codes = np.array([201910, 201911, 201912, 202001, 202002, 202003])
+    with pytest.warns(sae.DataWarning, match="codes such as 202001"):
+        fit(panel.assign(year=codes[panel.year - 2011]))
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda p: p[p.year < 2013], "2 periods.*cannot be told apart"),
+        (lambda p: p.assign(y=p.y.where(p.year < 2013)), "2 periods"),
+        (lambda p: pd.concat([p, p.tail(1)]), r"\('A024', 2016\)"),
+        (lambda p: p.assign(year="wave " + p.year.astype(str)), "order and spacing"),
+        (lambda p: p.assign(year=p.year.mask(p.index == 4)), "missing in 1 row"),
+    ],
+)
+def test_bad_panels(panel, damage, message):
+    with pytest.raises(sae.InputError, match=message):
+        fit(damage(panel))
+
+
+def test_bad_panel_arguments(panel, panel_neighbours):
+    with pytest.raises(sae.InputError, match="144 rows.*n_time=7"):
+        sae.fh("y ~ x", panel, "var", correlation=sae.cor_ar1(7))
+    with pytest.raises(sae.InputError, match="needs area= and time="):
+        sae.fh("y ~ x", panel, "var", correlation=sae.cor_ar1())
+    with pytest.raises(sae.InputError, match="cor_sar1_ar1"):
+        fit(panel, sae.cor_sar1(panel_neighbours))
