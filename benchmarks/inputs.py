@@ -1,5 +1,9 @@
 """Seeded synthetic data for the benchmarks."""
 
+import multiprocessing.util
+import shutil
+import tempfile
+
 import numpy as np
 import pandas as pd
 from scipy import signal, sparse
@@ -14,6 +18,33 @@ def areas(n_areas, seed=0):
     effects = rng.normal(0, 2, n_areas) + 9 * (rng.uniform(size=n_areas) < 0.05)
     data["y"] = 80 + 2 * data.x1 - 5 * data.x2 + effects + rng.normal(0, np.sqrt(data["var"]))
     return data
+
+
+def units(n_units, n_areas, seed=0):
+    """A sample with a continuous and a binary response, and its areas' population means."""
+    rng = np.random.default_rng(seed)
+    data = pd.DataFrame({"area": rng.integers(n_areas, size=n_units)})
+    data["x1"], data["x2"] = rng.normal(3, 1, n_units), rng.uniform(size=n_units)
+    effects = rng.normal(size=n_areas)[data.area]
+    data["y"] = 20 + 2 * data.x1 - 3 * data.x2 + 2 * effects + rng.normal(0, 3, n_units)
+    data["poor"] = 1 * (rng.logistic(size=n_units) < 0.5 - 0.6 * data.x1 + data.x2 + 0.6 * effects)
+    means = pd.DataFrame({"area": np.arange(n_areas), "x1": 3.0, "x2": 0.5, "N": n_units})
+    return data, means
+
+
+def parquet_census(n_rows, n_areas):
+    """The path of a census file in a folder that is removed when the process ends."""
+    from pyarrow import Table, parquet
+
+    folder = tempfile.mkdtemp()
+    multiprocessing.util.Finalize(None, shutil.rmtree, (folder,), exitpriority=0)
+    path, writer = f"{folder}/census.parquet", None
+    for seed in range(n_rows // 500_000):
+        chunk = Table.from_pandas(units(500_000, n_areas, seed)[0][["area", "x1", "x2"]])
+        writer = writer or parquet.ParquetWriter(path, chunk.schema)
+        writer.write_table(chunk)
+    writer.close()
+    return path
 
 
 def neighbours(n_areas, seed=0):

@@ -1,5 +1,6 @@
 """The timed jobs and their budgets."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import inputs
 import saereg as sae
 
 FORMULA = "y ~ x1 + x2"
+UNIT_FORMULA = "y ~ x1 + x2 + (1 | area)"
 
 
 @dataclass(frozen=True)
@@ -103,4 +105,23 @@ JOBS = [
     ),
     Job("rfh spatio-temporal 100 x 10, fit", 0.07, correlated(100, 10), spatio_temporal),
     Job("rfh spatio-temporal 3,000 x 10, fit", 3, correlated(3000, 10), spatio_temporal),
+    Job(
+        "bhf 20,000 units, fit + analytic",
+        0.02,
+        lambda: inputs.units(20_000, 200),
+        lambda d, means: then(sae.bhf(UNIT_FORMULA, d, pop_means=means, pop_size="N"), sae.mse),
+    ),
+    Job(
+        "bhf 1,000,000 units, fit",
+        0.6,
+        lambda: inputs.units(1_000_000, 2000),
+        lambda d, _: sae.bhf(UNIT_FORMULA, d),
+    ),
+    Job(
+        "bhf, Parquet census of 20,000,000",
+        math.inf,
+        lambda: (inputs.units(20_000, 200)[0], inputs.parquet_census(20_000_000, 200)),
+        lambda d, path: then(sae.bhf(UNIT_FORMULA, d, census=path), sae.mse),
+        1,
+    ),
 ]

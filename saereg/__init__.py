@@ -6,7 +6,10 @@ The names in `__all__` are the public interface. Every other module is private.
 from saereg import datasets
 from saereg.design.correlation import cor_ar1, cor_sar1, cor_sar1_ar1
 from saereg.exceptions import BoundaryWarning, ConvergenceWarning, DataWarning, InputError
+from saereg.models.bhf import bhf
+from saereg.models.direct import direct
 from saereg.models.fh import fh
+from saereg.models.rbhf import rbhf
 from saereg.models.rfh import rfh
 from saereg.results.fit import Fit
 from saereg.results.generics import mse, plot, predict
@@ -19,13 +22,16 @@ __all__ = [
     "DataWarning",
     "Fit",
     "InputError",
+    "bhf",
     "cor_ar1",
     "cor_sar1",
     "cor_sar1_ar1",
     "datasets",
+    "direct",
     "fh",
     "mse",
     "plot",
     "predict",
+    "rbhf",
     "rfh",
 ]

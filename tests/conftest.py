@@ -3,12 +3,20 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import threadpoolctl
 from hypothesis import settings
 
 REFERENCE = Path(__file__).parent / "reference"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_blas_thread():
+    """The dense checks are small, and BLAS threads only fight with the other test process."""
+    with threadpoolctl.threadpool_limits(1):
+        yield
 
 
 def _table(name):

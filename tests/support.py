@@ -45,3 +45,15 @@ def row_standardised(edges, labels):
     w = np.zeros((len(labels), len(labels)))
     w[labels.get_indexer(edges.iloc[:, 0]), labels.get_indexer(edges.iloc[:, 1])] = 1
     return w / np.maximum(w.sum(axis=1, keepdims=True), 1)
+
+
+def simulated_population(seed, n_areas=30, size=100, n=6, shift=0.0, spread=0.0):
+    """A sample and the population's means; 5% of units get an extra N(shift, spread²) error."""
+    rng = np.random.default_rng(seed)
+    count = n_areas * size
+    units = pd.DataFrame({"area": np.arange(count) // size, "x": rng.normal(3, 1, count)})
+    errors = rng.normal(0, 2, count) + (rng.uniform(size=count) < 0.05) * rng.normal(
+        shift, spread, count
+    )
+    units["y"] = 10 + 2 * units.x + rng.normal(0, 1.5, n_areas)[units.area] + errors
+    return units.groupby("area").head(n), units.groupby("area").mean().assign(N=size).reset_index()

@@ -35,11 +35,16 @@ class Basis:
             )
         centred /= spread * np.sqrt(n_rows)
         triangle = np.triu(lapack.dgeqrf(centred, overwrite_a=True)[0][:n_columns])
+        triangle *= np.where(triangle.diagonal() < 0, -1, 1)[:, None]
         # Centring a column far from zero leaves rounding noise that can mask collinearity.
         noise = _CONSTANT * np.abs(centre / spread).max()
         if np.abs(triangle.diagonal()).min() < max(_COLLINEAR, noise):
             _refuse_collinear(triangle, names, max(_COLLINEAR, noise))
-        return cls(centre, lapack.dtrtri(triangle)[0] / spread[:, None], intercept)
+        rotation = lapack.dtrtri(triangle)[0] / spread[:, None]
+        if intercept == 0:
+            # The centred columns are orthogonal to it already, so keep the ones exact.
+            rotation[0] = np.arange(n_columns) == 0
+        return cls(centre, rotation, intercept)
 
     def apply(self, x: Array) -> Array:
         """Working columns for any rows, each column contiguous in memory."""

@@ -1,6 +1,5 @@
 """What the linear area-level models share."""
 
-from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -87,16 +86,9 @@ class AreaEstimator(Estimator):
         truth = self.linear + self.covariance.total(parts)
         return truth + parts[-1] * ~self.structure.exact, truth
 
-    @property
-    @abstractmethod
-    def pseudolinear(self) -> Pseudolinear | None:
-        """The predictor as a weighted sum of the direct estimates, where it is one."""
-
-    def weights(self, predictor: str, c: float | None, targets: Array) -> Array | None:
-        if self.pseudolinear is None:
-            return None
+    def _weights_of(self, form: Pseudolinear, predictor: str, targets: Array) -> Array:
         probes = np.zeros((len(targets), len(self.linear)))
         probes[np.arange(len(targets)), targets] = 1.0
         if predictor == "linear":
-            return self.problem.xt.T[targets] @ self.pseudolinear.coefficient_map
-        return np.where(self.structure.exact[targets, None], probes, self.pseudolinear.rows(probes))
+            return self.problem.xt.T[targets] @ form.coefficient_map
+        return np.where(self.structure.exact[targets, None], probes, form.rows(probes))

@@ -47,6 +47,12 @@ def positive_or_fallback(full: Array, fallback: Array, dropped: str) -> Mse:
     return Mse(np.where(full > 0, full, fallback), {caveat: failed})
 
 
+def coefficient_of_variation(estimate: Array, se: Array) -> Array:
+    """se / |estimate|; zero for a value known exactly."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(se == 0, 0.0, se / np.abs(estimate))
+
+
 class Estimator(ABC):
     """A solved model. Its targets are the cells or areas whose values it estimates."""
 
@@ -119,6 +125,20 @@ class Estimator(ABC):
             p.name: np.nan if p.owner is not None and theta[p.owner] == 0 else float(value)
             for p, value in zip(self.parameters, theta, strict=True)
         }
+
+    @property
+    def cov_re(self) -> Array:
+        """The covariance matrix of an area's random effects."""
+        return np.array([[self.variance["sigma2_u"]]])
+
+    def predict_rows(
+        self, predictors: tuple[str, ...], x: Array, z: Array, areas: Array
+    ) -> dict[str, Array]:
+        """Predictions and "re" for new units, in the user's columns; area -1 has no effect."""
+        effects = np.array(self.effects).T[areas] * (areas >= 0)[:, None]
+        linear, random = x @ self.coefficients, np.einsum("nq,nq->n", z, effects)
+        found = {name: linear if name == "linear" else linear + random for name in predictors}
+        return found | {"re": random}
 
     @property
     def parameter_values(self) -> Array:

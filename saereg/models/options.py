@@ -10,6 +10,7 @@ import pandas as pd
 from saereg._arrays import Array
 from saereg._checks import positive, whole
 from saereg.covariance.base import Parameter
+from saereg.design.basis import Basis
 from saereg.exceptions import InputError, listing, nearest
 from saereg.solvers.records import Control
 
@@ -40,8 +41,18 @@ def starting_values(
     return theta
 
 
-def starting_coefficients(start: Start, names: Sequence[str]) -> Array | None:
-    """The coefficients, if `start` names them all."""
+def unit_starting_values(
+    start: Start, parameters: Sequence[Parameter], coefficients: Sequence[str]
+) -> Array | None:
+    """As `starting_values`. With random slopes only sigma2_e is used."""
+    theta = starting_values(start, (Parameter("sigma2_u"), parameters[-1]), coefficients)
+    if theta is None or len(parameters) == 2:
+        return theta
+    return np.append(np.full(len(parameters) - 1, np.nan), theta[-1])
+
+
+def starting_coefficients(start: Start, names: Sequence[str], basis: Basis) -> Array | None:
+    """The working coefficients, if `start` names them all."""
     given = _by_name(start, ["sigma2_u"]) if start is not None else {}
     named = [name for name in names if name in given]
     if not named:
@@ -49,7 +60,7 @@ def starting_coefficients(start: Start, names: Sequence[str]) -> Array | None:
     values = [given.get(name) for name in names]
     if not all(isinstance(value, Real) and np.isfinite(float(value)) for value in values):
         raise InputError(f"start must give a number for all of {listing(names, 10)}, or for none.")
-    return np.array(values, dtype=float)
+    return np.linalg.solve(basis.to_user, np.array(values, dtype=float))
 
 
 def _by_name(start: Start, names: list[str]) -> dict[str, Any]:

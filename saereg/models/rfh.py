@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from saereg._checks import positive
 from saereg._parallel import one_thread
 from saereg.design.correlation import Correlation
@@ -67,8 +65,6 @@ def rfh(
         basis = given.orthogonal_basis()
         problem, names = given.problem(basis), given.design.terms.names
         theta = starting_values(start, given.structure.parameters, names)
-        beta = starting_coefficients(start, names)
-        if beta is not None:
-            beta = np.linalg.solve(basis.to_user, beta)
+        beta = starting_coefficients(start, names, basis)
         solution = solve_robust(problem, k, theta, control, beta)
         return given.result(RobustFayHerriot(problem, basis, control, solution, k))

@@ -12,7 +12,7 @@ from saereg._arrays import Array, Seed
 from saereg._checks import check_options, fraction, one_of, some_of
 from saereg._parallel import one_thread
 from saereg.design.table import Table
-from saereg.estimators.base import Estimator
+from saereg.estimators.base import Estimator, coefficient_of_variation
 from saereg.exceptions import (
     BoundaryWarning,
     ConvergenceWarning,
@@ -236,8 +236,7 @@ class Fit(ParameterView, ABC):
         estimate, mse = frame[predictors[0]].to_numpy(), frame.iloc[:, -1].to_numpy()
         se = np.sqrt(mse)
         lower, upper = self._estimator.interval(estimate, se, z)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            cv = np.where(se == 0, 0.0, se / np.abs(estimate))
+        cv = coefficient_of_variation(estimate, se)
         columns = {"direct": self._targets.direct, "direct_se": np.sqrt(self._targets.sampling_var)}
         columns |= {"estimate": estimate, "se": se, "mse": mse, "cv": cv}
         columns |= {"lower": lower, "upper": upper, "sampled": self._targets.sampled}

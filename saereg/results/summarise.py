@@ -17,7 +17,7 @@ def short_summary(fit: "Fit") -> Summary:
     """The parameters alone."""
     sections = (
         Section("Coefficients", fit.params.to_frame("Estimate")),
-        Section("Variance parameters", fit.variance.to_frame("Estimate")),
+        *_variance_sections(fit, {}),
     )
     return Summary(fit._estimator.title, str(fit._call), sections, fit._notes)
 
@@ -27,7 +27,7 @@ def full_summary(fit: "Fit") -> Summary:
     sections = (
         Section("Data", facts={**fit._data_facts(), **fit._estimator.facts}),
         Section("Coefficients", _coefficient_table(fit)),
-        Section("Variance parameters", fit.variance.to_frame("Estimate"), _criteria(fit)),
+        *_variance_sections(fit, _criteria(fit)),
         Section("Spread", _spread_table(fit)),
         Section("Estimating equations, in standard errors", _score_table(fit), _convergence(fit)),
     )
@@ -43,6 +43,13 @@ def _coefficient_table(fit: "Fit") -> pd.DataFrame:
         table["P>|z|"] = [math.erfc(abs(value) / math.sqrt(2)) for value in z]
         table[["2.5%", "97.5%"]] = fit.conf_int()
     return table
+
+
+def _variance_sections(fit: "Fit", facts: dict[str, str]) -> list[Section]:
+    sections = [Section("Variance parameters", fit.variance.to_frame("Estimate"), facts)]
+    if len(cov_re := getattr(fit, "cov_re", ())) > 1:
+        sections.append(Section("Covariance of the random effects", pd.DataFrame(cov_re)))
+    return sections
 
 
 def _criteria(fit: "Fit") -> dict[str, str]:

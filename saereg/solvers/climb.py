@@ -53,6 +53,9 @@ def _extrapolate(history: list[tuple[Array, Array]], information: Array) -> Arra
 def _line_search(evaluate: Evaluate, point: Point, step: Array, space: Space) -> Point:
     """Go along the step until the equations have mostly stopped pointing that way."""
     initial = float(point.score @ step)
+    if initial <= min(1e-13, step @ point.information @ step / 2):
+        # On a curved boundary, rounding hides the slope of so short a step.
+        return evaluate(space.project(point, point.theta + step))
     short, long = (0.0, initial), None
     length, trial = 1.0, point
     for _ in range(12):

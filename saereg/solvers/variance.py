@@ -8,7 +8,9 @@ import numpy as np
 
 from saereg._arrays import Array
 from saereg.covariance.base import Covariance, Parameter, Structure
+from saereg.covariance.units import ReducedStructure
 from saereg.solvers.box import Box, Space
+from saereg.solvers.cone import Cone
 from saereg.solvers.records import Control, LinearProblem, Point
 from saereg.solvers.search import search, search_variance
 
@@ -40,6 +42,9 @@ class VarianceEquations:
 
     @cached_property
     def space(self) -> Space:
+        if self.parameters[0].kind == "entry":
+            assert isinstance(self.structure, ReducedStructure)
+            return Cone(self.structure)
         return Box(self.parameters)
 
     @cached_property

@@ -1,0 +1,119 @@
+"""Unit-level data: one row per sampled unit, each in an area."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from saereg._arrays import Array, Mask, Positions
+from saereg._checks import one_of
+from saereg.design.basis import require_columns
+from saereg.design.formula import ModelFormula, parse_formula
+from saereg.design.labels import sorted_codes
+from saereg.design.table import Table
+from saereg.design.terms import Terms
+from saereg.design.variables import Variables, complete_rows
+from saereg.exceptions import InputError
+
+
+@dataclass(frozen=True)
+class UnitDesign:
+    """Arrays for the rows that enter the fit, which `used` marks in the table.
+
+    Attributes
+    ----------
+    x, z
+        The (n, p) fixed and (n, q) random model matrices; z starts with the intercept.
+    codes, areas
+        Each unit's area, as a position among the sorted labels of the sampled areas.
+    """
+
+    table: Table
+    formula: ModelFormula
+    used: Mask
+    terms: Terms
+    random_terms: Terms
+    variables: tuple[Variables, Variables]
+    y: Array
+    x: Array
+    z: Array
+    codes: Positions
+    areas: pd.Index
+
+    @property
+    def area(self) -> str:
+        return str(self.formula.group)
+
+    @cached_property
+    def counts(self) -> Positions:
+        return np.bincount(self.codes)
+
+    @cached_property
+    def representatives(self) -> Positions:
+        """One unit of each area."""
+        chosen = np.empty(len(self.areas), dtype=np.intp)
+        chosen[self.codes] = np.arange(len(self.codes))
+        return chosen
+
+    def is_area_level(self, values: Array) -> bool:
+        """Whether values by unit are constant within every area, up to rounding."""
+        gaps = np.abs(values - values[self.representatives][self.codes])
+        return bool(gaps.max() <= 1e-12 * np.ptp(values))
+
+
+def unit_formula(
+    formula: str, table: Table, reserved: tuple[str | None, ...] = (), *, slopes: bool = True
+) -> ModelFormula:
+    """The formula of a unit-level model, which must name the area."""
+    parsed = parse_formula(formula, table.frame.columns, reserved)
+    if parsed.random is None:
+        raise InputError(
+            f"A unit-level formula names the area in a random effect: '{parsed} + (1 | area)'."
+        )
+    if not parsed.random.has_intercept:
+        raise InputError(
+            f"The random effects {parsed.random_text} need an intercept: write (1 + x | area)."
+        )
+    if not slopes and len(parsed.random.terms) > 1:
+        raise InputError(
+            f"This model has a random intercept only, (1 | {parsed.group}). Random slopes exist "
+            "in bhf and multilevel."
+        )
+    return parsed
+
+
+def build_unit_design(table: Table, formula: ModelFormula, y: Array, missing: str) -> UnitDesign:
+    """The model matrices of the rows that have a response, an area and all covariates."""
+    assert formula.random is not None
+    one_of(missing, ("drop", "raise"), "missing")
+    fixed, random = Variables.read(formula.fixed, table), Variables.read(formula.random, table)
+    own = {
+        formula.response_text: np.isnan(y),
+        str(formula.group): table.column(formula.group, "the formula").isna().to_numpy(),
+    }
+    gaps = (
+        {name: gap for name, gap in own.items() if gap.any()} | fixed.missing() | random.missing()
+    )
+    used = complete_rows(table, gaps, missing, "They are left out of the fit.")
+    fixed, random = fixed.subset(used), random.subset(used)
+    codes, areas = sorted_codes(fixed.table.labels(formula.group, "the area"))
+    if len(areas) < 2:
+        raise InputError(
+            f"Column {formula.group!r} has only one area, so there is no variance between areas "
+            "to estimate."
+        )
+    (terms, x), (random_terms, z) = Terms.learn(fixed), Terms.learn(random)
+    require_columns(terms.names)
+    return UnitDesign(
+        table, formula, used, terms, random_terms, (fixed, random), y[used], x, z, codes, areas
+    )
+
+
+def require_replicated_areas(design: UnitDesign) -> None:
+    """Refuse a sample in which the effects of areas and of units cannot be told apart."""
+    if design.counts.max() == 1:
+        raise InputError(
+            f"Every area in column {design.area!r} has a single unit, so the variation between "
+            "areas cannot be told from that within them. Use larger areas, or an area-level model."
+        )

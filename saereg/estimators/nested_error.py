@@ -1,0 +1,138 @@
+"""The nested error model of Battese, Harter and Fuller, with random slopes if asked."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from saereg._arrays import Array
+from saereg.covariance.base import Parameter
+from saereg.covariance.units import ReducedCovariance, ReducedStructure
+from saereg.estimators.base import Mse, MseRequest, positive_or_fallback
+from saereg.estimators.classical import METHOD_NAMES, Classical
+from saereg.estimators.unit import UnitEstimator
+from saereg.solvers import likelihood
+from saereg.solvers.reduction import Reduction
+from saereg.uncertainty.unit_analytic import prasad_rao_mse
+from saereg.uncertainty.unit_pseudo import weight_rows
+
+# An eigenvalue of G under this share of the noise in an area's mean counts as zero.
+_SINGULAR = 1e-7
+
+
+@dataclass(frozen=True)
+class NestedError(Classical, UnitEstimator):
+    """The unit-level EBLUP. `problem` is the reduced sample, so refits never touch the units."""
+
+    reduction: Reduction
+    method: str
+
+    @property
+    def title(self) -> str:
+        slopes = " with random slopes" if len(self.units.zt) > 1 else ""
+        return f"Unit-level model{slopes}, {METHOD_NAMES[self.method]}"
+
+    @property
+    def structure(self) -> ReducedStructure:
+        assert isinstance(self.problem.structure, ReducedStructure)
+        return self.problem.structure
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return self.structure.parameters
+
+    @cached_property
+    def covariance(self) -> ReducedCovariance:
+        return self.structure.at(self.solution.theta)
+
+    @cached_property
+    def _effect_covariance(self) -> Array:
+        return self.structure.effect_covariance(self.solution.theta)
+
+    @property
+    def cov_re(self) -> Array:
+        back = self.random_basis.to_user
+        return back @ self._effect_covariance @ back.T
+
+    @property
+    def variance(self) -> dict[str, float]:
+        return {
+            "sigma2_u": max(float(self.cov_re[0, 0]), 0.0),
+            "sigma2_e": float(self.solution.theta[-1]),
+        }
+
+    def boundary_notes(self) -> list[str]:
+        sizes = np.linalg.eigvalsh(self._effect_covariance)
+        noise = self.solution.theta[-1] / self.units.counts.mean()
+        if len(sizes) == 1 or sizes[0] > _SINGULAR * noise:
+            return super().boundary_notes()
+        return [
+            "cov_re is singular: a random effect has no variance, or two are perfectly correlated. "
+            "The estimates hold, but fewer random slopes would fit as well."
+        ]
+
+    def _best_effects(self, rows: Array) -> Array:
+        """G R_i' V_i⁻¹ applied to reduced rows, as (..., m, q)."""
+        solved = self.structure.between(self.covariance.solve(rows))
+        return np.einsum("mab,...ma->...mb", self.structure.roots, solved) @ self._effect_covariance
+
+    @cached_property
+    def working_effects(self) -> Array:
+        return self._best_effects(self.problem.y - self.solution.beta @ self.problem.xt)
+
+    def _means_of(self, rows: Array) -> Array:
+        totals = np.einsum("ma,ma->m", self.structure.roots[:, :, 0], self.structure.between(rows))
+        return totals / self.units.counts
+
+    @property
+    def sample_means(self) -> Array:
+        return self._means_of(self.problem.y)
+
+    def _through_effects(self, left: Array) -> Array:
+        """left_j' Var(u | y) z_j / sigma2_e for each unit j; `left` is (q, n)."""
+        reach = self.structure.roots @ self._effect_covariance
+        known = reach.transpose(0, 2, 1) @ self.covariance.inverse_blocks @ reach
+        posterior = (self._effect_covariance - known) / self.solution.theta[-1]
+        return np.einsum("an,nab,bn->n", left, posterior[self.units.codes], self.units.zt)
+
+    @property
+    def standardised_residuals(self) -> Array:
+        kept = 1 - self._through_effects(self.units.zt)
+        return (self.units.y - self.fitted) / np.sqrt(self.solution.theta[-1] * kept)
+
+    def mse(self, request: MseRequest) -> Mse:
+        restricted = likelihood.is_restricted(self.method)
+        full, fallback = prasad_rao_mse(
+            self.problem.xt, self.covariance, self._effect_covariance, self.rest, restricted
+        )
+        return positive_or_fallback(full, fallback, "its bias correction")
+
+    def simulate(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        structure = self.structure
+        sizes, directions = np.linalg.eigh(self._effect_covariance)
+        root = directions * np.sqrt(np.maximum(sizes, 0))
+        effects = rng.standard_normal(structure.roots.shape[:2]) @ root.T
+        errors = rng.standard_normal(len(self.problem.y))
+        errors[: structure.n_between] *= structure.roots.any(axis=2).ravel()
+        # The last row stands for all the residual variation within areas.
+        errors[-1] = np.sqrt(2 * rng.gamma(max(self.reduction.within_freedom, 0) / 2))
+        response = self.solution.beta @ self.problem.xt + np.sqrt(self.solution.theta[-1]) * errors
+        response[: structure.n_between] += np.einsum("mab,mb->ma", structure.roots, effects).ravel()
+        return response, self._true_means(rng, self._means_of(response), effects, root)
+
+    def refit(self, response: Array) -> Self:
+        problem = replace(self.problem, y=response)
+        return replace(self, problem=problem, solution=self.solve(problem))
+
+    def weights(self, predictor: str, c: float | None, targets: Array) -> Array | None:
+        units, rest = self.units, self.rest
+        explained = self._best_effects(self.problem.xt)[:, units.codes]
+        solved_x = units.xt - np.einsum("pnq,qn->pn", explained, units.zt)
+        coefficient_map = np.linalg.solve(solved_x @ units.xt.T, solved_x)
+        if predictor == "linear":
+            return self._population_means(rest.x, units.xt)[targets] @ coefficient_map
+        z_by_area = np.zeros_like(self.working_effects)
+        z_by_area[rest.sampled[rest.sampled >= 0]] = rest.z[rest.sampled >= 0]
+        local = self._through_effects(z_by_area[units.codes].T)
+        return weight_rows(units, rest, coefficient_map, local)[targets]

@@ -1,0 +1,104 @@
+"""From the arguments of the linear unit-level models to the arrays their solvers take."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from saereg.design.basis import Basis, require_enough_rows
+from saereg.design.census import census_source
+from saereg.design.population import Population, read_population
+from saereg.design.table import Table, as_frame
+from saereg.design.terms import response_values
+from saereg.design.units import (
+    UnitDesign,
+    build_unit_design,
+    require_replicated_areas,
+    unit_formula,
+)
+from saereg.exceptions import InputError
+from saereg.results.call import Call
+from saereg.solvers.reduction import Reduction, Units
+from saereg.uncertainty.unit_analytic import Remainder
+
+
+@dataclass(frozen=True)
+class UnitInput:
+    """The checked sample and population of a unit-level model."""
+
+    call: Call
+    design: UnitDesign
+    population: Population | None
+
+    @classmethod
+    def read(
+        cls, function: Any, formula: str, arguments: dict[str, Any], *, slopes: bool = True
+    ) -> "UnitInput":
+        table = Table.of(arguments["data"])
+        pop_means, pop_size, census = (
+            arguments[name] for name in ("pop_means", "pop_size", "census")
+        )
+        pop_means = None if pop_means is None else as_frame(pop_means, "pop_means")
+        census = None if census is None else census_source(census)
+        reserved = (pop_size,) if isinstance(pop_size, str) else ()
+        parsed = unit_formula(formula, table, reserved, slopes=slopes)
+        y = response_values(parsed.response, table)
+        design = build_unit_design(table, parsed, y, arguments["missing"])
+        require_replicated_areas(design)
+        kept = {**arguments, "data": table.frame, "pop_means": pop_means, "census": census}
+        population = read_population(design, pop_means, pop_size, census)
+        return cls(Call(function, parsed, kept), design, population)
+
+    def orthogonal_basis(self) -> Basis:
+        """The working columns of an unpenalised model."""
+        x, terms = self.design.x, self.design.terms
+        require_enough_rows(len(x), x.shape[1], "unit", 2)
+        return Basis.orthogonal(x, terms.names, terms.intercept)
+
+    def random_basis(self) -> Basis:
+        return Basis.orthogonal(self.design.z, self.design.random_terms.names, 0)
+
+    def units(self, basis: Basis, random_basis: Basis) -> Units:
+        design = self.design
+        return Units(
+            design.y, basis.apply(design.x).T, random_basis.apply(design.z).T, design.codes
+        )
+
+    def remainder(self, units: Units, basis: Basis, random_basis: Basis) -> Remainder:
+        """The unsampled part of each area of the population; none without a population."""
+        population = self.population
+        if population is None:
+            none = np.empty(0)
+            return Remainder(none.astype(int), none, none, units.xt.T[:0], units.zt.T[:0])
+        sampled, sizes = population.sampled, population.sizes
+        per_unit = (sampled >= 0) / sizes
+        x, z = (
+            its_basis.apply(means) - units.totals(rows).T[sampled] * per_unit[:, None]
+            for its_basis, means, rows in (
+                (basis, population.x_means, units.xt),
+                (random_basis, population.z_means, units.zt),
+            )
+        )
+        share = units.counts[sampled] * (sampled >= 0) / sizes
+        # A fully sampled area has no remainder, however its published means were rounded.
+        open_areas = share[:, None] < 1
+        return Remainder(sampled, share, sizes, x * open_areas, z * open_areas)
+
+    def require_identified(self, reduction: Reduction, *, penalised: bool = False) -> None:
+        """Refuse a model that leaves no variation for one of its variances."""
+        design = self.design
+        size = np.abs(design.y).max() ** 2 * len(design.y)
+        left = reduction.within_variation if penalised else reduction.within_residual
+        if left <= 1e-28 * size or (reduction.within_freedom < 1 and not penalised):
+            raise InputError(
+                f"The model leaves no variation of {design.formula.response_text} within areas, so "
+                "sigma2_e cannot be estimated. Use fewer covariates or random slopes, or, for a "
+                "response that is constant within areas, an area-level model."
+            )
+        between = len(reduction.units.xt) - reduction.within_rank
+        if not penalised and int(reduction.roots.any(axis=2).sum()) <= between:
+            raise InputError(
+                f"The {between} coefficients that vary only between areas explain all "
+                f"{len(design.areas)} sampled areas, which leaves nothing for the random effects. "
+                "Use fewer area-level covariates, or a penalty such as penalty='lasso'."
+            )

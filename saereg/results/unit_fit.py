@@ -1,0 +1,136 @@
+"""The result of a model with one row of data per unit."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from saereg._arrays import Array, Positions
+from saereg.design.labels import match_repeated
+from saereg.design.population import Population
+from saereg.design.table import Table
+from saereg.design.units import UnitDesign
+from saereg.design.variables import complete_rows
+from saereg.estimators.base import Estimator
+from saereg.exceptions import InputError, counted
+from saereg.results.call import Call
+from saereg.results.fit import Fit, warn_of_unknown_areas
+from saereg.results.layout import Rows, Targets
+
+
+class UnitFit(Fit):
+    """A fitted unit-level model; see `Fit`.
+
+    `order` lists the design's units as the estimator holds them, if it sorted them.
+    """
+
+    def __init__(
+        self,
+        call: Call,
+        estimator: Estimator,
+        design: UnitDesign,
+        population: Population | None,
+        order: Positions | None = None,
+    ) -> None:
+        super().__init__(call, estimator, design.terms.names, len(design.y))
+        self._design = design
+        self._population = population
+        self._order = order
+
+    @cached_property
+    def _targets(self) -> Targets:
+        design, population = self._design, self._population
+        if population is None:
+            given = (
+                "census=" if "pop_means" not in self._call.arguments else "pop_means= or census="
+            )
+            raise InputError(
+                f"Area estimates need the population's covariates, and this fit has none. Pass "
+                f"{given} to the model or to update(). predict(newdata=...) works without."
+            )
+        counts = design.counts
+        means = np.bincount(design.codes, design.y) / counts
+        squares = np.bincount(design.codes, (design.y - means[design.codes]) ** 2)
+        sample = Rows(population.labels, population.sampled)
+        variance = sample.take(squares / counts / np.where(counts > 1, counts - 1, np.nan))
+        variance *= 1 - sample.take(counts) / population.sizes
+        rows = Rows(population.labels, np.arange(len(population.labels)))
+        return Targets(rows, sample.take(means), variance, population.sampled >= 0)
+
+    @cached_property
+    def _observations(self) -> tuple[Rows, Array]:
+        design = self._design
+        positions, response = np.full(len(design.used), -1), np.full(len(design.used), np.nan)
+        positions[design.used] = (
+            np.arange(self.nobs) if self._order is None else np.argsort(self._order)
+        )
+        response[design.used] = design.y
+        return Rows(design.table.frame.index, positions), response
+
+    @property
+    def _effect_names(self) -> list[str]:
+        return list(self._design.random_terms.names)
+
+    @property
+    def cov_re(self) -> pd.DataFrame:
+        """The covariance matrix of an area's random effects."""
+        return pd.DataFrame(self._estimator.cov_re, self._effect_names, self._effect_names)
+
+    @property
+    def random_effects(self) -> pd.Series | pd.DataFrame:
+        areas, population = self._design.areas, self._population
+        effects = pd.DataFrame(
+            np.array(self._estimator.effects).T, areas.copy(), self._effect_names
+        )
+        if population is not None:
+            rows = Rows(population.labels, population.sampled)
+            known = {
+                name: np.nan_to_num(rows.take(column.to_numpy()))
+                for name, column in effects.items()
+            }
+            effects = pd.DataFrame(known, population.labels.copy())
+        return effects if effects.shape[1] > 1 else effects.iloc[:, 0].rename("re")
+
+    def _named_effects(self) -> dict[str, pd.Series]:
+        slopes = [f"Slopes of {name}" for name in self._effect_names[1:]]
+        titles = ["Random intercepts" if slopes else "Random effects", *slopes]
+        effects = zip(titles, self._estimator.effects, strict=True)
+        return {title: pd.Series(values, self._design.areas) for title, values in effects}
+
+    def _data_facts(self) -> dict[str, str]:
+        design, population = self._design, self._population
+        units = (
+            f"{self.nobs:,} sampled, {design.counts.min():,} to {design.counts.max():,} per area"
+        )
+        if left_out := (~design.used).sum():
+            units += f"; {left_out:,} left out for missing values"
+        areas = f"{len(design.areas):,} sampled"
+        if population is None:
+            return {"Units": units, "Areas": areas, "Population": "not given"}
+        if unsampled := (population.sampled < 0).sum():
+            areas += f", {unsampled:,} unsampled"
+        size = population.sizes.sum()
+        known = counted(round(size), "unit") if np.isfinite(size) else "means without sizes"
+        return {"Units": units, "Areas": areas, "Population": known}
+
+    def _predict_new(
+        self, table: Table, predictors: tuple[str, ...], c: float | None
+    ) -> tuple[pd.Index, dict[str, Array]]:
+        design = self._design
+        if "reblupbc" in predictors:
+            raise InputError("'reblupbc' corrects the mean of an area. For new units use 'reblup'.")
+        fixed, random = design.terms.read(table), design.random_terms.read(table)
+        gaps = fixed.missing() | random.missing()
+        complete = complete_rows(table, gaps, "drop", "They get no prediction.")
+        areas = np.full(len(table), -1)
+        if design.area in table:
+            labels = table.labels(design.area, "the area")
+            areas = match_repeated(labels, design.areas, "newdata", "data")
+        else:
+            warn_of_unknown_areas(predictors)
+        x = design.terms.matrix(fixed.subset(complete))
+        z = design.random_terms.matrix(random.subset(complete))
+        found = self._estimator.predict_rows(predictors, x, z, areas[complete])
+        rows = Rows(table.frame.index, np.where(complete, np.cumsum(complete) - 1, -1))
+        columns = {"re": rows.take(found["re"]), "direct": np.full(len(table), np.nan)}
+        return rows.index, columns | {name: rows.take(found[name]) for name in predictors}

@@ -1,0 +1,102 @@
+"""Reducing a sample of units to a few rows per area with the same likelihood."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from saereg._arrays import Array, Mask, Positions
+from saereg.covariance.units import ReducedStructure
+from saereg.solvers.records import LinearProblem
+
+# Eigenvalues of cross-products under this share of their natural size are rounding noise.
+_NOISE = 1e-11
+
+
+@dataclass(frozen=True)
+class Units:
+    """The sample in working columns: `xt` is (p, n), and `zt` (q, n) starts with ones."""
+
+    y: Array
+    xt: Array
+    zt: Array
+    codes: Positions
+
+    @cached_property
+    def counts(self) -> Positions:
+        return np.bincount(self.codes)
+
+    def totals(self, rows: Array) -> Array:
+        """Sums by area of each row of a (k, n) array."""
+        return np.array([np.bincount(self.codes, row) for row in rows])
+
+
+class Reduction:
+    """The sample split, once, into what the random effects can explain and the rest."""
+
+    def __init__(self, units: Units) -> None:
+        self.units = units
+        products = np.array([units.totals(units.zt * z) for z in units.zt]).transpose(2, 0, 1)
+        sizes, directions = np.linalg.eigh(products)
+        kept = sizes > _NOISE * sizes[:, -1:]
+        lengths, directions = np.sqrt(np.where(kept, sizes, 1)), directions.transpose(0, 2, 1)
+        self.roots = directions * (kept * lengths)[:, :, None]
+        to_rows = directions * (kept / lengths)[:, :, None]
+
+        within = np.vstack([units.xt, units.y])
+        moments = np.array(
+            [units.totals(within if at == 0 else within * z) for at, z in enumerate(units.zt)]
+        )
+        self._between = np.einsum("mab,bkm->kma", to_rows, moments)
+        slopes = np.einsum("mab,kma->kbm", to_rows, self._between)
+        for row, own_slopes in zip(within, slopes, strict=True):
+            for at, (z, slope) in enumerate(zip(units.zt, own_slopes, strict=True)):
+                row -= slope[units.codes] if at == 0 else z * slope[units.codes]
+
+        # Cross-products of residuals keep the digits that those of y itself would lose.
+        sizes, directions = self._directions(within[:-1] @ within[:-1].T)
+        self._within_beta = (directions @ (within[:-1] @ within[-1]) / sizes) @ directions
+        self.within_variation = float(within[-1] @ within[-1])
+        within[-1] -= self._within_beta @ within[:-1]
+        self._within, self._products = within, within @ within.T
+        self.within_rank = len(sizes)
+
+    @property
+    def within_freedom(self) -> int:
+        """The degrees of freedom left within areas once the covariates are fitted."""
+        return len(self.units.y) - int(self.roots.any(axis=2).sum()) - self.within_rank
+
+    @property
+    def within_residual(self) -> float:
+        return float(self._products[-1, -1])
+
+    def _directions(self, products: Array) -> tuple[Array, Array]:
+        sizes, directions = np.linalg.eigh(products)
+        kept = sizes > _NOISE * len(self.units.y)
+        return sizes[kept], directions.T[kept]
+
+    @cached_property
+    def _members(self) -> list[Positions]:
+        return np.split(
+            np.argsort(self.units.codes, kind="stable"), np.cumsum(self.units.counts)[:-1]
+        )
+
+    def problem(self, without: Mask | None = None) -> LinearProblem:
+        """The reduced sample, less the given areas."""
+        products, kept = self._products, np.ones(len(self.roots), dtype=bool)
+        if without is not None and without.any():
+            lost = self._within[
+                :, np.concatenate([self._members[at] for at in np.flatnonzero(without)])
+            ]
+            products, kept = products - lost @ lost.T, ~without
+        sizes, directions = self._directions(products[:-1, :-1])
+        explained = directions @ products[:-1, -1] / np.sqrt(sizes)
+        rows = np.zeros((len(products), len(sizes) + 1))
+        rows[:-1, :-1] = directions.T * np.sqrt(sizes)
+        rows[-1, :-1] = explained + self._within_beta @ rows[:-1, :-1]
+        rows[-1, -1] = np.sqrt(max(products[-1, -1] - explained @ explained, 0))
+        rows = np.hstack([self._between[:, kept].reshape(len(rows), -1), rows])
+        structure = ReducedStructure(
+            self.roots[kept], len(sizes) + 1, int(self.units.counts[kept].sum())
+        )
+        return LinearProblem(rows[-1], rows[:-1], structure)
