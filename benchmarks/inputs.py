@@ -32,6 +32,25 @@ def units(n_units, n_areas, seed=0):
     return data, means
 
 
+def many_covariates(n_areas, n_covariates, seed=0):
+    """Areas whose covariates, past the first two, are noise."""
+    data = areas(n_areas, seed)
+    noise = np.random.default_rng(seed + 1).normal(size=(n_areas, n_covariates - 2))
+    return data.join(pd.DataFrame(noise).add_prefix("noise"))
+
+
+def two_levels(n_areas, n_per_area, n_unit, n_area, seed=0):
+    """Units and area data; area covariates correlate at 0.9, and two at each level matter."""
+    rng = np.random.default_rng(seed)
+    shared = 0.9**0.5 * rng.normal(size=(n_areas, 1))
+    by_area = pd.DataFrame(shared + 0.1**0.5 * rng.normal(size=(n_areas, n_area))).add_prefix("w")
+    data = pd.DataFrame(rng.normal(size=(n_areas * n_per_area, n_unit))).add_prefix("x")
+    data["area"] = np.arange(len(data)) // n_per_area
+    area_part = (by_area.w0 + by_area.w1 + rng.normal(size=n_areas)).to_numpy()
+    data["y"] = data.x0 + data.x1 + area_part[data.area] + rng.normal(size=len(data))
+    return data, by_area.rename_axis("area").reset_index()
+
+
 def parquet_census(n_rows, n_areas):
     """The path of a census file in a folder that is removed when the process ends."""
     from pyarrow import Table, parquet

@@ -124,4 +124,18 @@ JOBS = [
         lambda d, path: then(sae.bhf(UNIT_FORMULA, d, census=path), sae.mse),
         1,
     ),
+    Job(
+        "fh lasso 50 x 15, tuned + jackknife",
+        0.3,
+        lambda: (inputs.many_covariates(50, 15),),
+        lambda d: then(sae.fh("y ~ .", d, "var", area="area", penalty="lasso"), sae.mse),
+    ),
+    Job(
+        "multilevel 200 units, 40 + 100, tuned",
+        10,
+        lambda: inputs.two_levels(50, 4, 40, 100),
+        lambda *d: sae.multilevel(
+            "y ~ . + (1 | area)", *d, unit_penalty="lasso", area_penalty="lasso"
+        ),
+    ),
 ]

@@ -5,10 +5,12 @@ The names in `__all__` are the public interface. Every other module is private.
 
 from saereg import datasets
 from saereg.design.correlation import cor_ar1, cor_sar1, cor_sar1_ar1
+from saereg.design.penalty import ElasticNet, Lasso, Ridge
 from saereg.exceptions import BoundaryWarning, ConvergenceWarning, DataWarning, InputError
 from saereg.models.bhf import bhf
 from saereg.models.direct import direct
 from saereg.models.fh import fh
+from saereg.models.multilevel import multilevel
 from saereg.models.rbhf import rbhf
 from saereg.models.rfh import rfh
 from saereg.results.fit import Fit
@@ -20,8 +22,11 @@ __all__ = [
     "BoundaryWarning",
     "ConvergenceWarning",
     "DataWarning",
+    "ElasticNet",
     "Fit",
     "InputError",
+    "Lasso",
+    "Ridge",
     "bhf",
     "cor_ar1",
     "cor_sar1",
@@ -30,6 +35,7 @@ __all__ = [
     "direct",
     "fh",
     "mse",
+    "multilevel",
     "plot",
     "predict",
     "rbhf",

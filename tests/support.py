@@ -57,3 +57,8 @@ def simulated_population(seed, n_areas=30, size=100, n=6, shift=0.0, spread=0.0)
     )
     units["y"] = 10 + 2 * units.x + rng.normal(0, 1.5, n_areas)[units.area] + errors
     return units.groupby("area").head(n), units.groupby("area").mean().assign(N=size).reset_index()
+
+
+def with_noise(data, n_columns, seed=0):
+    noise = np.random.default_rng([seed, 1]).normal(size=(len(data), n_columns))
+    return data.join(pd.DataFrame(noise, data.index).add_prefix("noise"))

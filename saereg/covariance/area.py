@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from saereg._arrays import Array, Mask
+from saereg._arrays import Array, Mask, Positions
 from saereg.covariance.base import Parameter, Structure
 from saereg.covariance.fields import IdentityPrecision, Precision
 from saereg.covariance.independent import Independent
@@ -98,9 +98,13 @@ class AreaStructure(Structure):
     def _groups(self) -> Groups:
         return Groups(np.full(self.n_areas, self.n_periods))
 
+    def independent(self, variance: Any) -> Independent:
+        """V for independent effects with one variance, or one for each area."""
+        return Independent(self.noise, self._identity, variance)
+
     def at(self, theta: Array) -> Layer:
         if self.space is None and self.time is None:
-            return Independent(self.noise, self._identity, theta[0])
+            return self.independent(theta[0])
         areas = self._identity if self.space is None else self.space.at(theta[1])
         if self.time is None:
             return Layer(self.noise, None, areas, theta[0])
@@ -114,9 +118,14 @@ class AreaStructure(Structure):
         share = max(total - sampling, total / 4, sampling / 10) / (1 if self.time is None else 2)
         return np.array([share if p.kind == "variance" else 0.0 for p in self.parameters])
 
-    def without(self, areas: Mask) -> "AreaStructure":
+    @property
+    def sampled_areas(self) -> Positions:
+        return np.flatnonzero(self.observed.reshape(-1, self.n_periods).any(axis=1))
+
+    def without(self, areas: Positions) -> "AreaStructure":
         """The same structure with these areas unsampled."""
-        observed = self.observed & ~np.repeat(areas, self.n_periods)
+        observed = self.observed.copy()
+        observed.reshape(-1, self.n_periods)[areas] = False
         return replace(
             self, noise=Noise(self.noise.diagonal, observed), exact=self.exact & observed
         )

@@ -46,6 +46,14 @@ class Basis:
             rotation[0] = np.arange(n_columns) == 0
         return cls(centre, rotation, intercept)
 
+    @classmethod
+    def standardised(cls, x: Array, intercept: int | None) -> tuple["Basis", Array]:
+        """Columns with mean square one, and their standard deviations; a constant one is zeroed."""
+        centre, _, spread = _centred(x, intercept)
+        deviations = x.std(axis=0)
+        deviations = np.where(deviations > _CONSTANT * np.abs(x).max(axis=0), deviations, spread)
+        return cls(centre, np.diag(1 / np.where(spread > 0, spread, np.inf)), intercept), deviations
+
     def apply(self, x: Array) -> Array:
         """Working columns for any rows, each column contiguous in memory."""
         return (self.rotation.T @ (x - self.centre).T).T

@@ -1,7 +1,7 @@
 """A census, as a frame or a Parquet file, read a chunk at a time."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from saereg._arrays import Array
 from saereg.design.table import Table, as_frame
-from saereg.design.terms import Terms
+from saereg.design.units import UnitDesign
 from saereg.design.variables import complete_rows
 from saereg.exceptions import InputError, nearest, optional_module
 
@@ -28,15 +28,17 @@ def census_source(census: Any) -> pd.DataFrame | Path:
 
 
 def census_matrices(
-    census: pd.DataFrame | Path, area: str, all_terms: Sequence[Terms]
+    census: pd.DataFrame | Path, design: UnitDesign
 ) -> Iterator[tuple[pd.Index, list[Array]]]:
-    """For each chunk, its area labels and its model matrices as the sample defined them."""
-    names = [name for terms in all_terms for name in terms.expression.columns.values()]
+    """For each chunk, its area labels, and its X and Z as the sample defined them."""
+    area, all_terms = design.area, (design.terms, design.random_terms)
+    joined = () if design.area_data is None else design.area_data.columns
+    names = [n for terms in all_terms for n in terms.expression.columns.values() if n not in joined]
     width = sum(len(terms.names) for terms in all_terms)
     size = min(_MOST_CHUNK_ROWS, max(_CHUNK_ENTRIES // width, 1))
     is_empty = True
     for frame in _chunks(census, list(dict.fromkeys([area, *names])), size):
-        table, is_empty = Table(frame, "census", frame.index), False
+        table, is_empty = design.attach(Table(frame, "census", frame.index)), False
         matrices = []
         for terms in all_terms:
             variables = terms.read(table)

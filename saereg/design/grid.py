@@ -42,6 +42,13 @@ class Grid:
         placed[..., self.cells] = values
         return placed
 
+    def area_order(self, sampled: Mask, labelled: bool, *keys: Array) -> Positions:
+        """The sampled areas by label, or without labels by their sums of the given row values."""
+        present, areas = np.unique(self.cells[sampled] // self.n_periods, return_inverse=True)
+        if labelled:
+            return np.argsort(sorted_codes(self.areas[present].to_flat_index())[0])
+        return np.lexsort([np.bincount(areas, key[sampled]) for key in reversed(keys)])
+
     def facts(self) -> dict[str, str]:
         facts = {}
         if self.n_periods > 1:

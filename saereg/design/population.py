@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from saereg._arrays import Array, Positions
+from saereg.design.area_data import one_row_per_area
 from saereg.design.census import census_matrices
 from saereg.design.expression import placeholders_in
 from saereg.design.labels import both_sides, loose_key, match_labels
@@ -58,18 +59,6 @@ def read_population(
     return None
 
 
-def one_row_per_area(table: Table, area: str) -> Table:
-    """The table with its rows named by area."""
-    labels = table.labels(area, "the formula")
-    if not labels.is_unique:
-        raise InputError(
-            f"{table.argument} has more than one row for "
-            f"{listing(labels[labels.duplicated()].unique())}. It takes one row per area; a table "
-            "of units goes in census=."
-        )
-    return table.named(labels, "area")
-
-
 def _sampled_positions(design: UnitDesign, labels: pd.Index, source: str) -> Positions:
     places = match_labels(design.areas, labels, "data", source)
     sampled = np.full(len(labels), -1)
@@ -101,9 +90,7 @@ def _checked_sizes(population: Population, design: UnitDesign, source: str) -> P
 
 def _from_census(design: UnitDesign, census: pd.DataFrame | Path) -> Population:
     totals: pd.DataFrame | None = None
-    for labels, matrices in census_matrices(
-        census, design.area, [design.terms, design.random_terms]
-    ):
+    for labels, matrices in census_matrices(census, design):
         codes, distinct = pd.factorize(labels)
         sums = [np.bincount(codes, column) for matrix in matrices for column in matrix.T]
         chunk = pd.DataFrame(np.array(sums).T, index=distinct)
@@ -126,7 +113,7 @@ def _from_census(design: UnitDesign, census: pd.DataFrame | Path) -> Population:
 
 
 def _from_means(design: UnitDesign, table: Table, pop_size: str | None) -> Population:
-    table = one_row_per_area(table, design.area)
+    table = design.attach(one_row_per_area(table, design.area, "a table of units goes in census=."))
     sampled = _sampled_positions(design, table.row_names, "pop_means")
     sizes = np.full(len(table), np.inf) if pop_size is None else table.numbers(pop_size, "pop_size")
     x_means, z_means = (

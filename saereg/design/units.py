@@ -1,5 +1,6 @@
 """Unit-level data: one row per sampled unit, each in an area."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from saereg._arrays import Array, Mask, Positions
 from saereg._checks import one_of
+from saereg.design.area_data import AreaData
 from saereg.design.basis import require_columns
 from saereg.design.formula import ModelFormula, parse_formula
 from saereg.design.labels import sorted_codes
@@ -40,10 +42,15 @@ class UnitDesign:
     z: Array
     codes: Positions
     areas: pd.Index
+    area_data: AreaData | None
 
     @property
     def area(self) -> str:
         return str(self.formula.group)
+
+    def attach(self, table: Table) -> Table:
+        """Another table with the covariates that came from `area_data`."""
+        return table if self.area_data is None else self.area_data.attach(table)
 
     @cached_property
     def counts(self) -> Positions:
@@ -63,10 +70,10 @@ class UnitDesign:
 
 
 def unit_formula(
-    formula: str, table: Table, reserved: tuple[str | None, ...] = (), *, slopes: bool = True
+    formula: str, columns: Iterable[Hashable], reserved: Iterable[object], *, slopes: bool = True
 ) -> ModelFormula:
     """The formula of a unit-level model, which must name the area."""
-    parsed = parse_formula(formula, table.frame.columns, reserved)
+    parsed = parse_formula(formula, columns, [name for name in reserved if isinstance(name, str)])
     if parsed.random is None:
         raise InputError(
             f"A unit-level formula names the area in a random effect: '{parsed} + (1 | area)'."
@@ -83,10 +90,21 @@ def unit_formula(
     return parsed
 
 
-def build_unit_design(table: Table, formula: ModelFormula, y: Array, missing: str) -> UnitDesign:
+def build_unit_design(
+    table: Table, formula: ModelFormula, y: Array, missing: str, area_table: Table | None = None
+) -> UnitDesign:
     """The model matrices of the rows that have a response, an area and all covariates."""
     assert formula.random is not None
     one_of(missing, ("drop", "raise"), "missing")
+    area_data = None
+    if area_table is not None:
+        names = [
+            *formula.fixed.columns.values(),
+            *formula.random.columns.values(),
+            *formula.fixed.removed,
+        ]
+        area_data = AreaData.of(area_table, str(formula.group), names)
+        table = area_data.attach(table)
     fixed, random = Variables.read(formula.fixed, table), Variables.read(formula.random, table)
     own = {
         formula.response_text: np.isnan(y),
@@ -106,7 +124,18 @@ def build_unit_design(table: Table, formula: ModelFormula, y: Array, missing: st
     (terms, x), (random_terms, z) = Terms.learn(fixed), Terms.learn(random)
     require_columns(terms.names)
     return UnitDesign(
-        table, formula, used, terms, random_terms, (fixed, random), y[used], x, z, codes, areas
+        table,
+        formula,
+        used,
+        terms,
+        random_terms,
+        (fixed, random),
+        y[used],
+        x,
+        z,
+        codes,
+        areas,
+        area_data,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from saereg._arrays import Array, Mask
 from saereg.covariance.base import Parameter
 from saereg.design.basis import Basis
+from saereg.estimators.penalty import ChosenPenalty
 from saereg.solvers.records import Control, Solution
 
 
@@ -60,6 +61,7 @@ class Estimator(ABC):
     solution: Solution
     basis: Basis
     control: Control
+    penalty: ChosenPenalty | None = None
 
     @property
     @abstractmethod
@@ -145,6 +147,19 @@ class Estimator(ABC):
         return np.concatenate([self.coefficients, list(self.variance.values())])
 
     @property
+    def n_parameters(self) -> float:
+        """The variance parameters and the coefficients, or under a penalty their effective number."""
+        solution, penalty = self.solution, self.penalty
+        return len(solution.theta) + (
+            len(solution.beta) if penalty is None else penalty.degrees_of_freedom(solution)
+        )
+
+    @property
+    def residual_norm(self) -> float:
+        """‖V^-½ (y - Xβ)‖, for the models whose penalty has an uncertainty set."""
+        raise AttributeError("Only a penalised linear model has an uncertainty set.")
+
+    @property
     def likelihood(self) -> Likelihood | None:
         return None
 
@@ -160,7 +175,7 @@ class Estimator(ABC):
 
     def boundary_notes(self) -> list[str]:
         """A sentence for each parameter that ended on the edge of its range."""
-        notes = []
+        notes = [] if self.penalty is None else self.penalty.notes()
         for at, (p, value) in enumerate(zip(self.parameters, self.solution.theta, strict=True)):
             if p.kind == "variance" and value == 0:
                 lost = [other.name for other in self.parameters if other.owner == at]

@@ -1,8 +1,7 @@
 """The nested error model of Battese, Harter and Fuller, with random slopes if asked."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 
@@ -10,11 +9,13 @@ from saereg._arrays import Array
 from saereg.covariance.base import Parameter
 from saereg.covariance.units import ReducedCovariance, ReducedStructure
 from saereg.estimators.base import Mse, MseRequest, positive_or_fallback
-from saereg.estimators.classical import METHOD_NAMES, Classical
+from saereg.estimators.classical import Classical
+from saereg.estimators.penalty import ChosenPenalty
 from saereg.estimators.unit import UnitEstimator
 from saereg.solvers import likelihood
+from saereg.solvers.records import LinearProblem
 from saereg.solvers.reduction import Reduction
-from saereg.uncertainty.unit_analytic import prasad_rao_mse
+from saereg.uncertainty.unit_analytic import known_parameter_mse, prasad_rao_mse
 from saereg.uncertainty.unit_pseudo import weight_rows
 
 # An eigenvalue of G under this share of the noise in an area's mean counts as zero.
@@ -27,11 +28,20 @@ class NestedError(Classical, UnitEstimator):
 
     reduction: Reduction
     method: str
+    penalty: ChosenPenalty | None = field(default=None, kw_only=True)
 
     @property
     def title(self) -> str:
         slopes = " with random slopes" if len(self.units.zt) > 1 else ""
-        return f"Unit-level model{slopes}, {METHOD_NAMES[self.method]}"
+        return f"{'Multilevel' if self._is_multilevel else 'Unit-level'} model{slopes}, {self.fitted_by}"
+
+    @property
+    def _is_multilevel(self) -> bool:
+        return self.penalty is not None and self.penalty.levels[0].name != ""
+
+    @property
+    def mse_types(self) -> tuple[str, ...]:
+        return ("boot", "jackknife") if self._is_multilevel else super().mse_types
 
     @property
     def structure(self) -> ReducedStructure:
@@ -65,12 +75,13 @@ class NestedError(Classical, UnitEstimator):
     def boundary_notes(self) -> list[str]:
         sizes = np.linalg.eigvalsh(self._effect_covariance)
         noise = self.solution.theta[-1] / self.units.counts.mean()
-        if len(sizes) == 1 or sizes[0] > _SINGULAR * noise:
-            return super().boundary_notes()
-        return [
-            "cov_re is singular: a random effect has no variance, or two are perfectly correlated. "
-            "The estimates hold, but fewer random slopes would fit as well."
-        ]
+        notes = super().boundary_notes()
+        if len(sizes) > 1 and sizes[0] <= _SINGULAR * noise:
+            notes.append(
+                "cov_re is singular: a random effect has no variance, or two are perfectly "
+                "correlated. The estimates hold, but fewer random slopes would fit as well."
+            )
+        return notes
 
     def _best_effects(self, rows: Array) -> Array:
         """G R_i' V_i⁻¹ applied to reduced rows, as (..., m, q)."""
@@ -101,7 +112,27 @@ class NestedError(Classical, UnitEstimator):
         kept = 1 - self._through_effects(self.units.zt)
         return (self.units.y - self.fitted) / np.sqrt(self.solution.theta[-1] * kept)
 
-    def mse(self, request: MseRequest) -> Mse:
+    @property
+    def n_sampled_areas(self) -> int:
+        return len(self.units.counts)
+
+    @property
+    def known_parameter_mse(self) -> Array:
+        g1 = known_parameter_mse(self.covariance, self._effect_covariance, self.rest)[0]
+        return g1 + self.rest.error_share * self.solution.theta[-1]
+
+    @property
+    def total_variance_and_shrinkage(self) -> tuple[Array, Array]:
+        rest = self.rest
+        between = np.einsum("ma,ma->m", rest.z @ self._effect_covariance, rest.z)
+        within = (1 - rest.share) ** 2 * rest.take(self.solution.theta[-1] / self.units.counts)
+        total = between + within
+        return total, np.where(rest.sampled < 0, 1.0, within / np.where(total > 0, total, 1))
+
+    def _problem_without(self, area: int) -> LinearProblem:
+        return self.reduction.problem(np.arange(self.n_sampled_areas) == area)
+
+    def _analytic_mse(self, request: MseRequest) -> Mse:
         restricted = likelihood.is_restricted(self.method)
         full, fallback = prasad_rao_mse(
             self.problem.xt, self.covariance, self._effect_covariance, self.rest, restricted
@@ -121,11 +152,9 @@ class NestedError(Classical, UnitEstimator):
         response[: structure.n_between] += np.einsum("mab,mb->ma", structure.roots, effects).ravel()
         return response, self._true_means(rng, self._means_of(response), effects, root)
 
-    def refit(self, response: Array) -> Self:
-        problem = replace(self.problem, y=response)
-        return replace(self, problem=problem, solution=self.solve(problem))
-
     def weights(self, predictor: str, c: float | None, targets: Array) -> Array | None:
+        if self.penalty is not None:
+            return None
         units, rest = self.units, self.rest
         explained = self._best_effects(self.problem.xt)[:, units.codes]
         solved_x = units.xt - np.einsum("pnq,qn->pn", explained, units.zt)

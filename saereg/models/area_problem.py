@@ -14,8 +14,10 @@ from saereg.design import area as area_design
 from saereg.design.area import AreaDesign
 from saereg.design.basis import Basis, require_enough_rows
 from saereg.design.grid import Grid, build_grid
+from saereg.design.penalty import ElasticNet
 from saereg.design.table import Table
 from saereg.estimators.base import Estimator
+from saereg.models.penalties import PenaltyPlan, response_spread
 from saereg.results.area_fit import AreaFit
 from saereg.results.call import Call
 from saereg.results.panel_fit import PanelFit
@@ -37,7 +39,11 @@ class AreaInput:
     def read(cls, function: Any, formula: str, arguments: dict[str, Any]) -> "AreaInput":
         area, time, sampling_var = (arguments[name] for name in ("area", "time", "sampling_var"))
         table = area_design.area_table(Table.of(arguments["data"]), area, time)
-        roles = [name for name in (area, time, sampling_var) if isinstance(name, Hashable)]
+        roles = [
+            name
+            for name in (area, time, sampling_var, *(arguments.get("x_var") or {}).values())
+            if isinstance(name, Hashable)
+        ]
         parsed = area_design.area_formula(formula, table, roles)
         y, variance = area_design.direct_estimates(table, parsed, sampling_var)
         observed = ~np.isnan(y + variance)
@@ -62,6 +68,22 @@ class AreaInput:
             len(x), x.shape[1], design.table.row_noun, spare + len(self.structure.parameters) - 1
         )
         return Basis.orthogonal(x, design.terms.names, design.terms.intercept)
+
+    def penalty_plan(self, penalty: ElasticNet) -> PenaltyPlan:
+        design = self.design
+        spread = response_spread(design.y[design.sampled], design.formula.response_text)
+        x, noun = design.x[design.sampled], design.table.row_noun
+        return PenaltyPlan.of({"": (penalty, True)}, x, design.terms, spread, noun)
+
+    def area_order(self) -> Array:
+        """The sampled areas in an order that does not depend on the order of the rows."""
+        sampled = self.design.sampled
+        y, variance = (
+            np.where(sampled, values, np.nan) for values in (self.direct, self.sampling_var)
+        )
+        return self.grid.area_order(
+            sampled, self.call.arguments["area"] is not None, variance, np.abs(y - np.nanmean(y))
+        )
 
     def problem(self, basis: Basis) -> LinearProblem:
         design = self.design

@@ -1,17 +1,24 @@
 """The unit-level model of Battese, Harter and Fuller."""
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from saereg._arrays import Mask
 from saereg._checks import one_of
 from saereg._parallel import one_thread
+from saereg.design.penalty import ElasticNet, as_penalty
 from saereg.estimators.nested_error import NestedError
 from saereg.models.options import Start, solver_control, unit_starting_values
+from saereg.models.penalties import PenaltyPlan, response_spread
 from saereg.models.unit_problem import UnitInput
 from saereg.results.fit import Fit
 from saereg.results.unit_fit import UnitFit
 from saereg.solvers.likelihood import solve_classical
-from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE
+from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE, Control
 from saereg.solvers.reduction import Reduction
+from saereg.solvers.tunable import UnitModel
 
 
 def bhf(
@@ -22,6 +29,7 @@ def bhf(
     pop_size: str | None = None,
     census: Any = None,
     method: str | None = None,
+    penalty: str | ElasticNet | None = None,
     missing: str = "drop",
     start: Start = None,
     tol: float = TOLERANCE,
@@ -49,8 +57,8 @@ def bhf(
         Instead of those two: a frame, or the path of a Parquet file or folder, with one row per
         population unit, the sampled ones included. It is read in chunks.
     method
-        "reml" (the default) or "ml".
-    missing, start, tol, max_iter
+        "reml" (the default) or "ml". A penalty needs "ml".
+    penalty, missing, start, tol, max_iter
         As in `fh`.
 
     Returns
@@ -69,18 +77,50 @@ def bhf(
     """
     arguments = {name: value for name, value in locals().items() if name != "formula"}
     control = solver_control(tol, max_iter)
-    method = one_of("reml" if method is None else method, ("reml", "ml"), "method")
+    chosen = as_penalty(penalty)
+    methods, context = (("reml", "ml"), "") if chosen is None else (("ml",), " with a penalty")
+    method = one_of(methods[0] if method is None else method, methods, "method", context)
     with one_thread:
         given = UnitInput.read(bhf, formula, arguments)
-        basis, random_basis = given.orthogonal_basis(), given.random_basis()
-        units = given.units(basis, random_basis)
-        reduction = Reduction(units)
-        given.require_identified(reduction)
-        problem = reduction.problem()
-        theta = unit_starting_values(start, problem.structure.parameters, given.design.terms.names)
-        solution = solve_classical(problem, method, theta, control)
-        rest = given.remainder(units, basis, random_basis)
-        estimator = NestedError(
-            units, rest, problem, basis, random_basis, control, solution, reduction, method
+        return fit_nested_error(
+            given, method, {} if chosen is None else {"": (chosen, True)}, start, control
         )
-        return UnitFit(given.call, estimator, given.design, given.population)
+
+
+def fit_nested_error(
+    given: UnitInput,
+    method: str,
+    penalties: Mapping[str, tuple[ElasticNet, Mask | bool]],
+    start: Start,
+    control: Control,
+) -> Fit:
+    """Solve and wrap a linear unit-level model; `penalties` holds each level's, with its columns."""
+    design, plan = given.design, None
+    if penalties:
+        spread = response_spread(design.y, design.formula.response_text)
+        plan = PenaltyPlan.of(penalties, design.x, design.terms, spread, "unit")
+    basis, random_basis = plan.basis if plan else given.orthogonal_basis(), given.random_basis()
+    units = given.units(basis, random_basis)
+    reduction = Reduction(units)
+    given.require_identified(reduction, penalised=plan is not None)
+    problem = reduction.problem()
+    theta = unit_starting_values(start, problem.structure.parameters, design.terms.names)
+    if plan is None:
+        solution, tuned = solve_classical(problem, method, theta, control), None
+    else:
+        model = UnitModel(problem, method, reduction)
+        solution, tuned = plan.solve(model, np.arange(len(design.areas)), control)
+    rest = given.remainder(units, basis, random_basis)
+    estimator = NestedError(
+        units,
+        rest,
+        problem,
+        basis,
+        random_basis,
+        control,
+        solution,
+        reduction,
+        method,
+        penalty=tuned,
+    )
+    return UnitFit(given.call, estimator, design, given.population)

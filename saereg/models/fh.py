@@ -1,16 +1,29 @@
 """The Fay-Herriot model."""
 
+from collections.abc import Mapping
 from typing import Any
+
+import numpy as np
 
 from saereg._checks import one_of
 from saereg._parallel import one_thread
+from saereg.design.basis import Basis
 from saereg.design.correlation import Correlation
+from saereg.design.covariate_error import checked_x_var, covariate_errors
+from saereg.design.penalty import ElasticNet, as_penalty
 from saereg.estimators.fay_herriot import FayHerriot
+from saereg.estimators.ybarra_lohr import YbarraLohr
+from saereg.exceptions import InputError, listing
 from saereg.models.area_problem import AreaInput
 from saereg.models.options import Start, solver_control, starting_values
+from saereg.models.penalties import PenaltyPlan
 from saereg.results.fit import Fit
 from saereg.solvers import likelihood
-from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE
+from saereg.solvers.elastic_net import Rates
+from saereg.solvers.noisy import CovariateError
+from saereg.solvers.penalised import CollapseError
+from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE, Control, LinearProblem
+from saereg.solvers.tunable import AreaModel, NoisyModel
 
 
 def fh(
@@ -22,6 +35,8 @@ def fh(
     time: str | None = None,
     correlation: Correlation | None = None,
     method: str | None = None,
+    penalty: str | ElasticNet | None = None,
+    x_var: Mapping[str, str] | None = None,
     missing: str = "drop",
     start: Start = None,
     tol: float = TOLERANCE,
@@ -49,7 +64,13 @@ def fh(
     method
         "reml" (the default), "ml", the moment estimators "fh" (Fay-Herriot) and "pr"
         (Prasad-Rao), or "adjusted_reml" and "adjusted_ml", which never estimate `sigma2_u` as
-        zero.
+        zero. With a penalty, "adjusted_ml" (the default) or "ml".
+    penalty
+        "lasso", "ridge", "elastic_net", or a `Lasso`, `Ridge` or `ElasticNet`, for many or noisy
+        covariates. Its strength is tuned unless given.
+    x_var
+        Known error variances of covariates, as ``{"x1": "x1_var"}``. This gives Ybarra and
+        Lohr's estimator, or with a penalty the corrected lasso.
     missing
         "drop" leaves rows with a missing covariate out, with a warning; "raise" refuses them.
     start
@@ -75,14 +96,68 @@ def fh(
     """
     arguments = {name: value for name, value in locals().items() if name != "formula"}
     control = solver_control(tol, max_iter)
-    methods = likelihood.LIKELIHOOD_METHODS + likelihood.MOMENT_METHODS * (correlation is None)
-    context = "" if correlation is None else " with a correlation"
-    method = one_of("reml" if method is None else method, methods, "method", context)
+    chosen = as_penalty(penalty)
+    if x_var is not None:
+        arguments["x_var"] = x_var = checked_x_var(x_var)
+        if correlation is not None:
+            raise InputError("x_var needs independent areas. With a correlation, use a penalty.")
+    method = _checked_method(method, correlation is not None, chosen is not None, x_var is not None)
     with one_thread:
         given = AreaInput.read(fh, formula, arguments)
-        # With fewer spare rows the adjusted likelihood rises for ever.
-        basis = given.orthogonal_basis(spare=3 if likelihood.is_adjusted(method) else 1)
-        problem = given.problem(basis)
         theta = starting_values(start, given.structure.parameters, given.design.terms.names)
-        solution = likelihood.solve_classical(problem, method, theta, control)
-        return given.result(FayHerriot(problem, basis, control, solution, method))
+        plan = None if chosen is None else given.penalty_plan(chosen)
+        # With fewer spare rows the adjusted likelihood rises for ever.
+        basis = (
+            plan.basis
+            if plan
+            else given.orthogonal_basis(3 if likelihood.is_adjusted(method) else 1)
+        )
+        problem = given.problem(basis)
+        if x_var is not None:
+            return given.result(
+                _with_covariate_errors(given, x_var, problem, basis, plan, method, control)
+            )
+        if plan is None:
+            solution, tuned = likelihood.solve_classical(problem, method, theta, control), None
+        else:
+            solution, tuned = plan.solve(AreaModel(problem, method), given.area_order(), control)
+        return given.result(FayHerriot(problem, basis, control, solution, method, penalty=tuned))
+
+
+def _checked_method(method: str | None, correlated: bool, penalised: bool, noisy: bool) -> str:
+    """The method, by default the first that exists for this kind of model."""
+    methods: tuple[str, ...] = likelihood.LIKELIHOOD_METHODS + likelihood.MOMENT_METHODS
+    context = ""
+    if penalised:
+        methods, context = ("adjusted_ml", "ml"), " with a penalty"
+    elif noisy:
+        methods, context = ("pr", "adjusted_ml", "ml"), " with x_var"
+    elif correlated:
+        methods, context = likelihood.LIKELIHOOD_METHODS, " with a correlation"
+    return one_of(methods[0] if method is None else method, methods, "method", context)
+
+
+def _with_covariate_errors(
+    given: AreaInput,
+    x_var: dict[str, str],
+    problem: LinearProblem,
+    basis: Basis,
+    plan: PenaltyPlan | None,
+    method: str,
+    control: Control,
+) -> YbarraLohr:
+    columns, variances = covariate_errors(given.design, x_var)
+    error = CovariateError(given.grid.scatter(variances), basis.rotation[columns])
+    model = NoisyModel(problem, method, error)
+    if plan is not None:
+        solution, tuned = plan.solve(model, given.area_order(), control)
+        return YbarraLohr(problem, basis, control, solution, method, error, penalty=tuned)
+    try:
+        solution = model.solve(Rates(*np.zeros((2, len(problem.xt)))), None, control)
+    except CollapseError:
+        raise InputError(
+            f"The error variances in x_var are as large as the variation of {listing(x_var)} itself, "
+            "so nothing is left to estimate from. Check that they are variances on the covariate's "
+            "scale, drop the covariate, or add penalty='lasso'."
+        ) from None
+    return YbarraLohr(problem, basis, control, solution, method, error)

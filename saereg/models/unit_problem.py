@@ -40,12 +40,21 @@ class UnitInput:
         )
         pop_means = None if pop_means is None else as_frame(pop_means, "pop_means")
         census = None if census is None else census_source(census)
-        reserved = (pop_size,) if isinstance(pop_size, str) else ()
-        parsed = unit_formula(formula, table, reserved, slopes=slopes)
+        areas = (
+            None
+            if arguments.get("area_data") is None
+            else Table.of(arguments["area_data"], "area_data")
+        )
+        columns = dict.fromkeys(
+            [*table.frame.columns, *(() if areas is None else areas.frame.columns)]
+        )
+        parsed = unit_formula(formula, columns, [pop_size], slopes=slopes)
         y = response_values(parsed.response, table)
-        design = build_unit_design(table, parsed, y, arguments["missing"])
+        design = build_unit_design(table, parsed, y, arguments["missing"], areas)
         require_replicated_areas(design)
         kept = {**arguments, "data": table.frame, "pop_means": pop_means, "census": census}
+        if areas is not None:
+            kept["area_data"] = areas.frame
         population = read_population(design, pop_means, pop_size, census)
         return cls(Call(function, parsed, kept), design, population)
 

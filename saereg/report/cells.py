@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 _P_VALUES = "P>|z|"
-_FIXED_FORMATS = {"z": "z.2f", "Score": "z.1e"}
+_FIXED_FORMATS = {"z": "z.2f", "Score": "z.1e", "Relevance": ".1f"}
 _DIGITS = 6
 # Outside this range, fixed notation is mostly zeros or digits that carry no information.
 _SMALL, _LARGE = 1e-4, 1e9

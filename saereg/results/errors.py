@@ -24,6 +24,7 @@ class MseOptions:
     progress: bool | None = None
     c: float | None = None
     draw_from: str = "fit"
+    bound: str | None = None
 
 
 def checked_c(c: float | None, estimator: Estimator) -> float | None:
@@ -81,10 +82,9 @@ def estimate_mse(
         replicates = run_bootstrap(estimator, predictors, options)
         return {name: rows.take(v) for name, v in replicates.mse.items()}, replicates.n_failed
     found = {}
+    bound = one_of(options.bound or "spread", ("none", "spread", "worst_case"), "bound")
     for predictor in predictors:
-        request = MseRequest(
-            kind, predictor, options.c, n_jobs=options.n_jobs, progress=options.progress
-        )
+        request = MseRequest(kind, predictor, options.c, bound, options.n_jobs, options.progress)
         with one_thread:
             mse = estimator.mse(request)
         for caveat, targets in mse.caveats.items():

@@ -27,6 +27,7 @@ from saereg.results.call import Call
 from saereg.results.frames import MseFrame, PredictionFrame
 from saereg.results.layout import Rows, Targets
 from saereg.results.parameters import ParameterView, normal_quantile
+from saereg.results.penalty import PenaltyView
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,7 +49,7 @@ def _plot_of(method: Callable[..., Any]) -> Callable[..., "Figure"]:
     return functools.wraps(method)(lambda **options: method(**options).plot())
 
 
-class Fit(ParameterView, ABC):
+class Fit(ParameterView, PenaltyView, ABC):
     """A fitted small area model.
 
     Fits come from the fitting functions and never change. They pickle, for moving them between
@@ -167,6 +168,7 @@ class Fit(ParameterView, ABC):
         *,
         c: float | None = None,
         draw_from: str = "fit",
+        bound: str | None = None,
     ) -> MseFrame:
         """Mean squared errors by area, beside the predictions and the direct estimates.
 
@@ -188,11 +190,16 @@ class Fit(ParameterView, ABC):
             The constant of the bias correction, as in `predict`.
         draw_from
             "ml" draws a robust model's bootstrap samples from its non-robust fit.
+        bound
+            What the jackknife of a penalised fit adds for errors in the covariates: "none",
+            "spread" (the default) or the very conservative "worst_case".
         """
         estimator, targets = self._estimator, self._targets
         kinds, predictors = errors.choose(estimator, type, pred_type)
         c = errors.checked_c(c, estimator)
-        options = errors.MseOptions(B, rng, n_jobs, progress, c, draw_from)
+        if bound is not None and "jackknife" not in kinds:
+            raise InputError("bound belongs to the jackknife. Pass type='jackknife' with it.")
+        options = errors.MseOptions(B, rng, n_jobs, progress, c, draw_from, bound)
         columns = {"direct": targets.direct, **self._predictions(predictors, c)}
         columns["sampling_var"] = targets.sampling_var
         predictor_of, attrs = {}, {}
@@ -314,6 +321,7 @@ class Fit(ParameterView, ABC):
             "qq": lambda: qq_plot(self._standardised()),
             "agreement": _plot_of(self.predict),
             "cv": _plot_of(self.mse),
+            **self._penalty_plots(),
         }
 
     def _standardised(self) -> dict[str, pd.Series]:

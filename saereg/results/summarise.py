@@ -3,8 +3,10 @@
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
+from saereg.exceptions import listing
 from saereg.report.summary import Section, Summary
 
 if TYPE_CHECKING:
@@ -16,7 +18,7 @@ _MOST_EQUATIONS = 12
 def short_summary(fit: "Fit") -> Summary:
     """The parameters alone."""
     sections = (
-        Section("Coefficients", fit.params.to_frame("Estimate")),
+        _coefficient_section(fit, fit.params.to_frame("Estimate")),
         *_variance_sections(fit, {}),
     )
     return Summary(fit._estimator.title, str(fit._call), sections, fit._notes)
@@ -26,7 +28,8 @@ def full_summary(fit: "Fit") -> Summary:
     """The parameters, and the evidence on how far to trust them."""
     sections = (
         Section("Data", facts={**fit._data_facts(), **fit._estimator.facts}),
-        Section("Coefficients", _coefficient_table(fit)),
+        *_penalty_sections(fit),
+        _coefficient_section(fit, _coefficient_table(fit)),
         *_variance_sections(fit, _criteria(fit)),
         Section("Spread", _spread_table(fit)),
         Section("Estimating equations, in standard errors", _score_table(fit), _convergence(fit)),
@@ -42,7 +45,42 @@ def _coefficient_table(fit: "Fit") -> pd.DataFrame:
         table["z"] = z
         table["P>|z|"] = [math.erfc(abs(value) / math.sqrt(2)) for value in z]
         table[["2.5%", "97.5%"]] = fit.conf_int()
+    if (penalty := fit._estimator.penalty) is not None:
+        if penalty.levels[0].name:
+            table["Level"] = ""
+            for level in penalty.levels:
+                table.loc[level.weights > 0, "Level"] = level.name
+        if fit.relevance.notna().any():
+            table["Relevance"] = fit.relevance
     return table
+
+
+def _coefficient_section(fit: "Fit", table: pd.DataFrame) -> Section:
+    """Coefficients that a penalty set to zero are counted rather than listed."""
+    if fit._estimator.penalty is None or not len(dropped := table.index[table["Estimate"] == 0]):
+        return Section("Coefficients", table)
+    return Section("Coefficients", table.drop(index=dropped), {"Set to zero": listing(dropped, 8)})
+
+
+def _penalty_sections(fit: "Fit") -> list[Section]:
+    if (penalty := fit._estimator.penalty) is None:
+        return []
+    sections = []
+    for at, (level, lam) in enumerate(zip(penalty.levels, penalty.strengths, strict=True)):
+        own = fit.params[level.weights > 0]
+        facts = {
+            "lam, alpha": f"{lam:.4g}, {level.alpha:g}",
+            "Chosen by": penalty.how_chosen(at).replace("given", "the user"),
+            "Selected": f"{(own != 0).sum()} of {len(own)} penalised coefficients",
+        }
+        if hasattr(fit, "radii"):
+            facts["Uncertainty radii"] = "{:.4g} (l1), {:.4g} (l2)".format(
+                *np.atleast_2d(fit.radii)[at]
+            )
+        sections.append(
+            Section(f"Penalty{level.name and ', ' + level.name + ' level'}", facts=facts)
+        )
+    return sections
 
 
 def _variance_sections(fit: "Fit", facts: dict[str, str]) -> list[Section]:

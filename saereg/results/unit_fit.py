@@ -119,6 +119,7 @@ class UnitFit(Fit):
         design = self._design
         if "reblupbc" in predictors:
             raise InputError("'reblupbc' corrects the mean of an area. For new units use 'reblup'.")
+        table = design.attach(table)
         fixed, random = design.terms.read(table), design.random_terms.read(table)
         gaps = fixed.missing() | random.missing()
         complete = complete_rows(table, gaps, "drop", "They get no prediction.")

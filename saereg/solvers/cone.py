@@ -46,7 +46,7 @@ class Cone:
         nearest = np.empty(len(coordinates))
         nearest[:-1] = flat @ ((directions * np.maximum(sizes, 0)) @ directions.T).ravel()
         nearest[-1] = max(coordinates[-1], floor)
-        return nearest, np.count_nonzero(sizes > 0)
+        return nearest, int(np.count_nonzero(sizes > 0))
 
     def _solved(self, point: Point) -> tuple[Point, Array, int, float]:
         """The best feasible step for the quadratic model, its G's rank, and its length."""

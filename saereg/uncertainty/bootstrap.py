@@ -11,6 +11,7 @@ from saereg._arrays import Array, Seed
 from saereg._checks import seed_sequence, whole
 from saereg._parallel import map_batches
 from saereg.exceptions import ConvergenceWarning, InputError, warn
+from saereg.solvers.penalised import CollapseError
 
 
 class Resamplable(Protocol):
@@ -77,7 +78,7 @@ def report_failures(n_failed: int, n_refits: int, kind: str) -> None:
         )
     if n_failed:
         warn(
-            f"{n_failed} of {n_refits} {kind} refits failed to converge and were left out.",
+            f"{n_failed} of {n_refits} {kind} refits failed and were left out.",
             ConvergenceWarning,
         )
 
@@ -96,7 +97,7 @@ def _replicate(
         try:
             refitted = model.refit(response)
             usable = refitted.converged
-        except (np.linalg.LinAlgError, InputError):
+        except (np.linalg.LinAlgError, CollapseError):
             usable = False
         draws.append(refitted.parameter_values if usable else None)
         if usable:
