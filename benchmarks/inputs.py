@@ -32,6 +32,14 @@ def units(n_units, n_areas, seed=0):
     return data, means
 
 
+def counts(n_areas, seed=0):
+    """Cases out of 5 to 60 trials."""
+    rng = np.random.default_rng(seed)
+    data = areas(n_areas, seed).assign(n=rng.integers(5, 61, n_areas))
+    logits = -2.5 + 0.15 * data.x1 + data.x2 + rng.normal(0, 0.6, n_areas)
+    return data.assign(cases=rng.binomial(data.n, 1 / (1 + np.exp(-logits))))
+
+
 def many_covariates(n_areas, n_covariates, seed=0):
     """Areas whose covariates, past the first two, are noise."""
     data = areas(n_areas, seed)

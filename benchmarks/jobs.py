@@ -138,4 +138,16 @@ JOBS = [
             "y ~ . + (1 | area)", *d, unit_penalty="lasso", area_penalty="lasso"
         ),
     ),
+    Job(
+        "logit_unit 100,000 units, n_quad=1",
+        1,
+        lambda: inputs.units(100_000, 1000),
+        lambda d, _: sae.logit_unit("poor ~ x1 + x2 + (1 | area)", d, n_quad=1),
+    ),
+    Job(
+        "logit_area 100, 200 bootstrap refits",
+        3,
+        lambda: (inputs.counts(100),),
+        lambda d: then(sae.logit_area("cases ~ x1 + x2", d, "n"), lambda f: f.mse(B=200, rng=0)),
+    ),
 ]

@@ -10,6 +10,8 @@ from saereg.exceptions import BoundaryWarning, ConvergenceWarning, DataWarning, 
 from saereg.models.bhf import bhf
 from saereg.models.direct import direct
 from saereg.models.fh import fh
+from saereg.models.logit_area import logit_area
+from saereg.models.logit_unit import logit_unit
 from saereg.models.multilevel import multilevel
 from saereg.models.rbhf import rbhf
 from saereg.models.rfh import rfh
@@ -34,6 +36,8 @@ __all__ = [
     "datasets",
     "direct",
     "fh",
+    "logit_area",
+    "logit_unit",
     "mse",
     "multilevel",
     "plot",

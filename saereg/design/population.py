@@ -77,7 +77,7 @@ def _sampled_positions(design: UnitDesign, labels: pd.Index, source: str) -> Pos
 
 
 def _checked_sizes(population: Population, design: UnitDesign, source: str) -> Population:
-    counts = np.where(population.sampled >= 0, design.counts[population.sampled], 0)
+    counts = np.where(population.sampled >= 0, design.n_units[population.sampled], 0)
     if (small := ~(population.sizes >= np.maximum(counts, 1))).any():
         raise InputError(
             f"In {source}, the population of {counted(small.sum(), 'area')} "

@@ -29,6 +29,8 @@ class UnitDesign:
         The (n, p) fixed and (n, q) random model matrices; z starts with the intercept.
     codes, areas
         Each unit's area, as a position among the sorted labels of the sampled areas.
+    trials
+        For counts, the number of units that each row stands for.
     """
 
     table: Table
@@ -43,6 +45,7 @@ class UnitDesign:
     codes: Positions
     areas: pd.Index
     area_data: AreaData | None
+    trials: Array | None
 
     @property
     def area(self) -> str:
@@ -55,6 +58,11 @@ class UnitDesign:
     @cached_property
     def counts(self) -> Positions:
         return np.bincount(self.codes)
+
+    @property
+    def n_units(self) -> Array:
+        """The number of sampled units in each area."""
+        return self.counts if self.trials is None else np.bincount(self.codes, self.trials)
 
     @cached_property
     def representatives(self) -> Positions:
@@ -91,7 +99,12 @@ def unit_formula(
 
 
 def build_unit_design(
-    table: Table, formula: ModelFormula, y: Array, missing: str, area_table: Table | None = None
+    table: Table,
+    formula: ModelFormula,
+    y: Array,
+    missing: str,
+    area_table: Table | None = None,
+    trials: Array | None = None,
 ) -> UnitDesign:
     """The model matrices of the rows that have a response, an area and all covariates."""
     assert formula.random is not None
@@ -136,6 +149,7 @@ def build_unit_design(
         codes,
         areas,
         area_data,
+        None if trials is None else trials[used],
     )
 
 

@@ -11,6 +11,7 @@ from saereg.design.penalty import ElasticNet, column_weights
 from saereg.design.terms import Terms
 from saereg.estimators.penalty import ChosenPenalty
 from saereg.exceptions import InputError
+from saereg.solvers.logit import SeparationError
 from saereg.solvers.path import Explorer, Level, Tunable, rates_at
 from saereg.solvers.penalised import CollapseError
 from saereg.solvers.records import Control, Solution
@@ -75,6 +76,8 @@ class PenaltyPlan:
                 strengths, tuning = tuple(lam or 0.0 for lam in given), None
             start = explorer.at(strengths) or explorer.null
             solution = model.solve(rates_at(self.levels, strengths), start, control)
+        except SeparationError:
+            raise
         except CollapseError:
             raise InputError(
                 "The penalty is too weak for so many covariates: they fit the data exactly, and the "

@@ -84,14 +84,24 @@ class AreaFit(Fit):
         direct = np.where(sampled, known.take(scatter(self._targets.direct)), np.nan)
         spread = np.sqrt(known.take(scatter(self._targets.sampling_var)))
         columns = {"re": effect, "direct": direct}
-        for name in predictors:
-            columns[name] = linear if name == "linear" else linear + effect
-            if name == "reblupbc":
-                corrected = direct + clip(
-                    columns[name] - direct, (DEFAULT_C if c is None else c) * spread
-                )
-                columns[name] = np.where(sampled, corrected, columns[name])
-        return index, columns
+        found = self._new_predictions(predictors, c, linear, cells, columns | {"direct_se": spread})
+        return index, columns | found
+
+    def _new_predictions(
+        self,
+        predictors: tuple[str, ...],
+        c: float | None,
+        linear: Array,
+        cells: Positions,
+        known: dict[str, Array],
+    ) -> dict[str, Array]:
+        """From x'β, and the `re`, `direct` and `direct_se` of the cell that each row lies in."""
+        found = {name: linear if name == "linear" else linear + known["re"] for name in predictors}
+        if "reblupbc" in found:
+            reach = (DEFAULT_C if c is None else c) * known["direct_se"]
+            corrected = known["direct"] + clip(found["reblupbc"] - known["direct"], reach)
+            found["reblupbc"] = np.where(np.isnan(known["direct"]), found["reblupbc"], corrected)
+        return found
 
     def _locate(self, table: Table) -> tuple[pd.Index, Positions, Array]:
         """The labels of new rows, each one's cell of the grid (or -1), and its effect."""

@@ -56,6 +56,8 @@ class Fit(ParameterView, PenaltyView, ABC):
     processes that run the same version of saereg; a pickle is not a storage format.
     """
 
+    _has_odds_ratios = False
+
     def __init__(self, call: Call, estimator: Estimator, names: tuple[str, ...], n: int) -> None:
         self._call = call
         self._estimator = estimator

@@ -45,6 +45,14 @@ def _coefficient_table(fit: "Fit") -> pd.DataFrame:
         table["z"] = z
         table["P>|z|"] = [math.erfc(abs(value) / math.sqrt(2)) for value in z]
         table[["2.5%", "97.5%"]] = fit.conf_int()
+    if fit._has_odds_ratios:
+        # The interval is shown for the odds ratio, which is what gets reported.
+        shown = table.filter(["Estimate", "2.5%", "97.5%"]).rename(
+            columns={"Estimate": "Odds ratio"}
+        )
+        table = table.drop(columns=shown.columns, errors="ignore").join(
+            np.exp(shown.clip(upper=700))
+        )
     if (penalty := fit._estimator.penalty) is not None:
         if penalty.levels[0].name:
             table["Level"] = ""

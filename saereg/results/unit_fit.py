@@ -48,9 +48,13 @@ class UnitFit(Fit):
                 f"Area estimates need the population's covariates, and this fit has none. Pass "
                 f"{given} to the model or to update(). predict(newdata=...) works without."
             )
-        counts = design.counts
+        counts = design.n_units
         means = np.bincount(design.codes, design.y) / counts
-        squares = np.bincount(design.codes, (design.y - means[design.codes]) ** 2)
+        squares: Array
+        if design.trials is None:
+            squares = np.bincount(design.codes, (design.y - means[design.codes]) ** 2)
+        else:
+            squares = counts * means * (1 - means)
         sample = Rows(population.labels, population.sampled)
         variance = sample.take(squares / counts / np.where(counts > 1, counts - 1, np.nan))
         variance *= 1 - sample.take(counts) / population.sizes
@@ -64,7 +68,7 @@ class UnitFit(Fit):
         positions[design.used] = (
             np.arange(self.nobs) if self._order is None else np.argsort(self._order)
         )
-        response[design.used] = design.y
+        response[design.used] = design.y if design.trials is None else design.y / design.trials
         return Rows(design.table.frame.index, positions), response
 
     @property
@@ -99,9 +103,8 @@ class UnitFit(Fit):
 
     def _data_facts(self) -> dict[str, str]:
         design, population = self._design, self._population
-        units = (
-            f"{self.nobs:,} sampled, {design.counts.min():,} to {design.counts.max():,} per area"
-        )
+        counts = design.n_units
+        units = f"{counts.sum():,.0f} sampled, {counts.min():,.0f} to {counts.max():,.0f} per area"
         if left_out := (~design.used).sum():
             units += f"; {left_out:,} left out for missing values"
         areas = f"{len(design.areas):,} sampled"

@@ -9,6 +9,7 @@ import numpy as np
 
 from saereg._arrays import Array
 from saereg._parallel import progress_bar
+from saereg.exceptions import InputError
 from saereg.solvers.path import Explorer, Level, Strengths, Tunable, rates_at
 from saereg.solvers.penalised import CollapseError
 from saereg.solvers.records import Control, Solution
@@ -156,7 +157,13 @@ def _cross_validation(
     model: Tunable, levels: tuple[Level, ...], null: Solution, folds: Array
 ) -> Callable[[Strengths], float]:
     splits = [model.split(folds == fold, null) for fold in range(folds.max() + 1)]
-    trained = [(Explorer(training, levels, ROUGH), loss) for training, loss in splits]
+    try:
+        trained = [(Explorer(training, levels, ROUGH), loss) for training, loss in splits]
+    except CollapseError:
+        raise InputError(
+            "Without one of the folds, even the unpenalised terms cannot be fitted. Use more "
+            "folds, another seed, or tune='bic'."
+        ) from None
 
     def judge(strengths: Strengths) -> float:
         total = 0.0

@@ -1,0 +1,177 @@
+"""The likelihood of logit p = x'β + σv, v ~ N(0, 1), integrated over v for all areas at once."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, gammaln
+
+from saereg._arrays import Array, Mask
+from saereg.covariance.layer import Groups
+
+# Newton's method for the logistic function is safe for steps up to this long on the logit scale.
+_LONGEST_STEP = 1.5
+# The posterior is cut off where its log density is this far below the peak.
+_TAIL = 32.0
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Cases out of trials, in rows sorted by area; `xt` is (p, n)."""
+
+    cases: Array
+    trials: Array
+    xt: Array
+    groups: Groups
+
+    @property
+    def n_areas(self) -> int:
+        return len(self.groups.sizes)
+
+    def collect(self, values: Array) -> Array:
+        return values if self.n_areas == len(self.cases) else self.groups.collect(values)
+
+    def spread(self, values: Array) -> Array:
+        return values if self.n_areas == len(self.cases) else self.groups.spread(values)
+
+    def only(self, areas: Mask) -> "Counts":
+        rows = self.spread(areas)
+        return Counts(
+            self.cases[rows], self.trials[rows], self.xt[:, rows], Groups(self.groups.sizes[areas])
+        )
+
+    @property
+    def log_choices(self) -> float:
+        """The binomial coefficients' part of the log-likelihood."""
+        failures = self.trials - self.cases
+        return float(
+            (gammaln(self.trials + 1) - gammaln(self.cases + 1) - gammaln(failures + 1)).sum()
+        )
+
+    def at(self, linear: Array, sigma: float, v: Array) -> tuple[Array, Array]:
+        """Each area's log joint density at v, which may be (k, m), and the rows' residuals."""
+        logits = linear + self.spread(sigma * v)
+        softplus = np.maximum(logits, 0) + np.log1p(np.exp(-np.abs(logits)))
+        height = self.collect(self.cases * logits - self.trials * softplus) - v * v / 2
+        return height, self.cases - self.trials * expit(logits)
+
+
+class Modes(NamedTuple):
+    """Each area's most likely v and the curvature there, and the rows' probabilities and weights."""
+
+    v: Array
+    curvature: Array
+    probabilities: Array
+    weights: Array
+
+
+class Evaluation(NamedTuple):
+    """The log-likelihood, less its constant; its gradient and approximate information in (β, σ²)."""
+
+    value: float
+    gradient: Array
+    information: Array
+    modes: Modes
+
+
+def find_modes(counts: Counts, linear: Array, sigma: float, start: Array | None = None) -> Modes:
+    v = np.zeros(counts.n_areas) if start is None or sigma == 0 else start
+    settled = sigma == 0
+    for _ in range(500):
+        logits = linear + counts.spread(sigma * v)
+        probabilities = expit(logits)
+        weights = counts.trials * probabilities * expit(-logits)
+        curvature = 1 + sigma * sigma * counts.collect(weights)
+        if settled:
+            break
+        step = (
+            sigma * counts.collect(counts.cases - counts.trials * probabilities) - v
+        ) / curvature
+        v = v + np.clip(step, -_LONGEST_STEP / sigma, _LONGEST_STEP / sigma)
+        settled = np.abs(step).max() * max(sigma, 1) < 1e-7
+    return Modes(v, curvature, probabilities, weights)
+
+
+@functools.cache
+def _hermite(n_nodes: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.hermite_e.hermegauss(n_nodes)
+    return nodes[:, None], (np.log(weights / weights.sum()) + nodes**2 / 2)[:, None]
+
+
+def evaluate(
+    counts: Counts, beta: Array, variance: float, n_quad: int, start: Array | None = None
+) -> Evaluation:
+    """Adaptive Gauss-Hermite quadrature; one node is Laplace's approximation.
+
+    The gradient is that of the approximation itself: it follows the nodes as the modes and
+    curvatures move with the parameters.
+    """
+    sigma, linear = math.sqrt(variance), beta @ counts.xt
+    modes = v, curvature, probabilities, weights = find_modes(counts, linear, sigma, start)
+    nodes, log_weights = _hermite(n_quad if sigma > 0 else 1)
+    offsets = nodes / np.sqrt(curvature)
+    heights, residuals = counts.at(linear, sigma, v + offsets)
+    heights += log_weights
+    peak = heights.max(axis=0)
+    shares = np.exp(heights - peak)
+    total = shares.sum(axis=0)
+    shares /= total
+    value = float((peak + np.log(total) - np.log(curvature) / 2).sum())
+
+    sums, weight = counts.collect(residuals), counts.collect(weights)
+    slopes = shares * (sigma * sums - v - offsets)
+    skews = weights * (1 - 2 * probabilities)
+    skew = counts.collect(skews)
+    by_curvature = -(1 + (slopes * offsets).sum(axis=0)) / (2 * curvature)
+    by_mode = (slopes.sum(axis=0) + by_curvature * sigma**3 * skew) / curvature
+    by_row = (counts.spread(shares) * residuals).sum(axis=0)
+    by_row += (
+        counts.spread(by_curvature * variance) * skews - counts.spread(by_mode * sigma) * weights
+    )
+    at_mode = counts.collect(counts.cases - counts.trials * probabilities)
+    if sigma > 0:
+        by_sigma = (shares * sums * (v + offsets)).sum(axis=0) + by_mode * (
+            at_mode - sigma * weight * v
+        )
+        by_sigma += by_curvature * (2 * sigma * weight + variance * skew * v)
+        by_variance = by_sigma.sum() / (2 * sigma)
+    else:
+        by_variance = (at_mode @ at_mode - weight.sum()) / 2
+
+    weighted = counts.xt * weights
+    by_area = counts.collect(weighted)
+    information = np.zeros((len(beta) + 1, len(beta) + 1))
+    information[:-1, :-1] = weighted @ counts.xt.T - (by_area * (variance / curvature)) @ by_area.T
+    information[-1, -1] = ((weight / curvature) ** 2).sum() / 2
+    return Evaluation(value, np.append(counts.xt @ by_row, by_variance), information, Modes(*modes))
+
+
+def posterior(
+    counts: Counts, linear: Array, sigma: float, modes: Modes, fewest: int
+) -> tuple[Array, Array]:
+    """Nodes σv and their weights, each (k, m + 1), for v given each area's data.
+
+    The last column is the prior, for areas without data. The nodes are evenly spaced between
+    the posterior's own ends, which stays accurate for the lopsided posterior of an area with
+    no cases, where Gauss-Hermite nodes do not.
+    """
+    if sigma == 0:
+        return np.zeros((1, counts.n_areas + 1)), np.ones((1, counts.n_areas + 1))
+    floor = counts.at(linear, sigma, modes.v)[0] - _TAIL
+    reach = np.sqrt(2 * _TAIL) * np.array([[-1.0], [1.0]])
+    ends = modes.v + reach / np.sqrt(modes.curvature)
+    for _ in range(6):
+        # On a concave log density Newton's steps end just outside the point sought.
+        heights, residuals = counts.at(linear, sigma, ends)
+        ends = ends - (heights - floor) / (sigma * counts.collect(residuals) - ends)
+        ends = modes.v + np.clip(ends - modes.v, reach[0], reach[1])
+    n_nodes = max(fewest, 24 + math.ceil(20 * sigma))
+    lowest, highest = np.hstack([ends, reach])
+    nodes = np.linspace(lowest, highest, n_nodes)
+    batches = np.array_split(nodes[:, :-1], min(n_nodes, 1 + n_nodes * len(linear) // 1_000_000))
+    heights = np.vstack([counts.at(linear, sigma, batch)[0] for batch in batches])
+    heights = np.hstack([heights, -(nodes[:, -1:] ** 2) / 2])
+    weights = np.exp(heights - heights.max(axis=0))
+    return sigma * nodes, weights / weights.sum(axis=0)

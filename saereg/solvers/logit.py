@@ -1,0 +1,177 @@
+"""Maximising the penalised likelihood of a logit mixed model."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import logit
+
+from saereg._arrays import Array, Mask
+from saereg.solvers.binomial import Counts, Evaluation, evaluate
+from saereg.solvers.elastic_net import Rates, elastic_net
+from saereg.solvers.penalised import CollapseError, kkt_score
+from saereg.solvers.records import Control, Solution
+
+# Working columns have mean square one, so real data leave far more information than this.
+_NO_INFORMATION = 1e-9
+_LARGEST_VARIANCE = 400.0
+_SECANT_PAIRS = 6
+
+
+class SeparationError(CollapseError):
+    """The likelihood rises for ever along `direction` in β, or with the variance if that is None."""
+
+    def __init__(self, direction: Array | None = None) -> None:
+        super().__init__()
+        self.direction = direction
+
+
+@dataclass(frozen=True)
+class LogitModel:
+    """A logit mixed model, ready to be solved under any penalty."""
+
+    counts: Counts
+    n_quad: int
+
+    @property
+    def n_observations(self) -> int:
+        return len(self.counts.cases)
+
+    @property
+    def n_rows(self) -> int:
+        return self.n_observations
+
+    def evaluate(self, solution: Solution) -> Evaluation:
+        return evaluate(self.counts, solution.beta, solution.theta[0], self.n_quad)
+
+    def solve(self, rates: Rates, start: Solution | None, control: Control) -> Solution:
+        """Proximal quasi-Newton steps in (β, σ²), with a line search."""
+        joint = Rates(np.append(rates.l1, 0.0), np.append(rates.l2, 0.0))
+        start = start or self.start(rates)
+        values = np.append(start.beta, start.theta[0] or 0.05)
+        here = evaluate(self.counts, values[:-1], values[-1], self.n_quad)
+        pairs: list[tuple[Array, Array]] = []
+        for n_iter in range(1, control.max_iter + 1):
+            _require_information(here.information, rates.free, values[-1])
+            score = kkt_score(joint, here.gradient, values, here.information)
+            at_zero = values[-1] == 0 and score[-1] < 0
+            converged = bool(np.abs(score[:-1] if at_zero else score).max() <= control.tol)
+            if converged or n_iter == control.max_iter:
+                break
+            step = (
+                _proposal(_with_secants(here.information, pairs), here.gradient, values, joint)
+                - values
+            )
+            moved, there = self._line_search(values, here, step, joint)
+            near = (moved - values) @ here.information @ (moved - values) < 4
+            pairs = (
+                [*pairs[1 - _SECANT_PAIRS :], (moved - values, here.gradient - there.gradient)]
+                if near
+                else []
+            )
+            values, here = moved, there
+        return Solution(values[:-1], values[-1:], score[:-1], score[-1:], n_iter, converged)
+
+    def start(
+        self, rates: Rates, beta: Array | None = None, theta: Array | None = None
+    ) -> Solution:
+        """The given values; by default the overall rate, as far as the free columns express it."""
+        counts = self.counts
+        if beta is None:
+            overall = logit((counts.cases.sum() + 0.5) / (counts.trials.sum() + 1))
+            beta, free = np.zeros(len(rates.l1)), counts.xt[rates.free].T
+            beta[rates.free] = np.linalg.lstsq(free, np.full(len(free), overall), rcond=None)[0]
+        variance = (
+            0.3 if theta is None or np.isnan(theta[0]) else min(theta[0], _LARGEST_VARIANCE / 10)
+        )
+        return Solution(beta, np.array([variance]), np.empty(0), np.empty(0), 0, False)
+
+    def _line_search(
+        self, values: Array, here: Evaluation, step: Array, rates: Rates
+    ) -> tuple[Array, Evaluation]:
+        height = here.value - rates.value(values)
+        length = min(1.0, 10 / max(np.abs(step[:-1] @ self.counts.xt).mean(), 10))
+        for _ in range(30):
+            moved = values + length * step
+            start = (
+                here.modes.v * min(math.sqrt(values[-1] / moved[-1]), 1) if moved[-1] > 0 else None
+            )
+            there = evaluate(self.counts, moved[:-1], moved[-1], self.n_quad, start)
+            if there.value - rates.value(moved) >= height - 1e-12 * (1 + abs(height)):
+                break
+            length /= 2
+        return moved, there
+
+    def covariance(self, solution: Solution) -> Array:
+        """Of β, from the observed information: central differences of the exact gradient."""
+        here, values = self.evaluate(solution), np.append(solution.beta, solution.theta)
+        steps = 1e-4 / np.sqrt(here.information.diagonal())
+        size = len(values) if values[-1] > steps[-1] else len(values) - 1
+        rows = []
+        for step in np.diag(steps)[:size]:
+            down, up = (
+                evaluate(self.counts, v[:-1], v[-1], self.n_quad, here.modes.v)
+                for v in (values - step, values + step)
+            )
+            rows.append((down.gradient - up.gradient)[:size] / (2 * step.sum()))
+        hessian = np.array(rows)
+        return np.linalg.inv((hessian + hessian.T) / 2)[: len(solution.beta), : len(solution.beta)]
+
+    def slope_and_gram(self, solution: Solution) -> tuple[Array, Array]:
+        here = self.evaluate(solution)
+        return here.gradient[:-1], here.information[:-1, :-1]
+
+    def deviance(self, solution: Solution) -> float:
+        return -2 * (self.evaluate(solution).value + self.counts.log_choices)
+
+    def cost(self, solution: Solution) -> float:
+        return -self.evaluate(solution).value
+
+    def in_sample_error(self, solution: Solution) -> float:
+        fitted = self.counts.trials * self.evaluate(solution).modes.probabilities
+        return float(np.mean(self.counts.collect(self.counts.cases - fitted) ** 2))
+
+    def split(
+        self, held_out: Mask, null: Solution
+    ) -> tuple["LogitModel", Callable[[Solution], float]]:
+        training, test = (
+            replace(self, counts=self.counts.only(areas)) for areas in (~held_out, held_out)
+        )
+        return training, test.deviance
+
+
+def _require_information(information: Array, free: Mask, variance: float) -> None:
+    if variance > _LARGEST_VARIANCE:
+        raise SeparationError
+    if free.any():
+        sizes, directions = np.linalg.eigh(information[:-1, :-1][np.ix_(free, free)])
+        if sizes[0] < _NO_INFORMATION:
+            direction = np.zeros(len(free))
+            direction[free] = directions[:, 0]
+            raise SeparationError(direction)
+
+
+def _with_secants(information: Array, pairs: list[tuple[Array, Array]]) -> Array:
+    """The BFGS corrections that make the approximate information fit the latest steps."""
+    for step, change in pairs:
+        expected = information @ step
+        if step @ change > 0.05 * (step @ expected) > 0:
+            information = information + np.outer(change, change / (step @ change))
+            information -= np.outer(expected, expected / (step @ expected))
+    return information
+
+
+def _proposal(information: Array, gradient: Array, values: Array, rates: Rates) -> Array:
+    """The maximum of the penalised quadratic model, with the variance kept in reach."""
+    target = gradient + information @ values
+    proposal = elastic_net(information, target, rates, values)
+    near_zero = values[-1] ** 2 * information[-1, -1] < 0.01
+    variance = min(max(proposal[-1], 0.0 if near_zero else values[-1] / 5), 4 * values[-1] + 0.5)
+    if variance != proposal[-1]:
+        own = Rates(rates.l1[:-1], rates.l2[:-1])
+        beta = elastic_net(
+            information[:-1, :-1], target[:-1] - information[:-1, -1] * variance, own, values[:-1]
+        )
+        proposal = np.append(beta, variance)
+    return proposal
