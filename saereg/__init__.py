@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface. Every other module is private.
 """
 
-from saereg import datasets
+from saereg import datasets, sim
 from saereg.design.correlation import cor_ar1, cor_sar1, cor_sar1_ar1
 from saereg.design.penalty import ElasticNet, Lasso, Ridge
 from saereg.exceptions import BoundaryWarning, ConvergenceWarning, DataWarning, InputError
@@ -44,4 +44,5 @@ __all__ = [
     "predict",
     "rbhf",
     "rfh",
+    "sim",
 ]

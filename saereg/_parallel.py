@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from saereg.exceptions import InputError
+from saereg.exceptions import InputError, is_collecting
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -51,7 +51,7 @@ one_thread = _OneThread()
 @contextmanager
 def progress_bar(total: int, label: str, progress: bool | None) -> Iterator[Callable[[int], Any]]:
     """Yield a function that advances a bar. With `progress=None` only long work shows one."""
-    if progress is False:
+    if progress is False or is_collecting():
         yield lambda done: None
         return
     with warnings.catch_warnings():

@@ -5,7 +5,9 @@ import importlib
 import itertools
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType, ModuleType
 from typing import Any
@@ -29,8 +31,33 @@ class DataWarning(UserWarning):
     """The data were usable, but some of them were converted or left out."""
 
 
+_collector: ContextVar[list[tuple[str, str]] | None] = ContextVar("collector", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[tuple[str, str]]]:
+    """Gather the package's warnings, as (category, message), in place of showing them.
+
+    Unlike `warnings.catch_warnings`, this is safe across threads.
+    """
+    caught: list[tuple[str, str]] = []
+    token = _collector.set(caught)
+    try:
+        yield caught
+    finally:
+        _collector.reset(token)
+
+
+def is_collecting() -> bool:
+    """Whether this code runs inside a simulation, where nobody watches it."""
+    return _collector.get() is not None
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
+    if (caught := _collector.get()) is not None:
+        caught.append((category.__name__, message))
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):

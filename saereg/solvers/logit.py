@@ -71,6 +71,9 @@ class LogitModel:
                 else []
             )
             values, here = moved, there
+        if not converged and n_iter > 50 and rates.free.all() and np.abs(values[:-1]).max() > 30:
+            # Still climbing with logits this large is separation by a very thin margin.
+            raise SeparationError(values[:-1])
         return Solution(values[:-1], values[-1:], score[:-1], score[-1:], n_iter, converged)
 
     def start(

@@ -1,0 +1,43 @@
+"""The frames that a pipeline starts from. Areas, units and periods are numbered from 1."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from saereg._checks import whole
+from saereg.design.table import Table
+from saereg.exceptions import InputError
+from saereg.sim.pipeline import Pipeline
+
+
+def areas(n_areas: int) -> Pipeline:
+    """One row per area, in the column `area`."""
+    return Pipeline(pd.DataFrame({"area": np.arange(1, whole(n_areas, "n_areas") + 1)}))
+
+
+def units(n_areas: int, n_units: int | Sequence[int]) -> Pipeline:
+    """The columns `area` and `unit`, with `n_units` in every area, or a number for each."""
+    n_areas = whole(n_areas, "n_areas")
+    sizes = [
+        whole(n, "n_units")
+        for n in (n_units if isinstance(n_units, Iterable) else [n_units] * n_areas)
+    ]
+    if len(sizes) != n_areas:
+        raise InputError(f"n_units has {len(sizes)} values for {n_areas} areas.")
+    area = np.repeat(np.arange(1, n_areas + 1), sizes)
+    return Pipeline(
+        pd.DataFrame({"area": area, "unit": np.concatenate([np.arange(1, n + 1) for n in sizes])})
+    )
+
+
+def panel(n_areas: int, n_periods: int) -> Pipeline:
+    """One row per area and period, in the columns `area` and `time`."""
+    rows = np.indices((whole(n_areas, "n_areas"), whole(n_periods, "n_periods"))).reshape(2, -1) + 1
+    return Pipeline(pd.DataFrame({"area": rows[0], "time": rows[1]}))
+
+
+def population(data: Any) -> Pipeline:
+    """A fixed population, for design-based studies in which only the sample is random."""
+    return Pipeline(Table.of(data).frame)

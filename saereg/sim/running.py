@@ -1,0 +1,98 @@
+"""Running the repetitions of a simulation."""
+
+import functools
+import os
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from saereg._arrays import Seed
+from saereg._checks import seed_sequence, whole
+from saereg._parallel import map_batches, one_thread
+from saereg.exceptions import ConvergenceWarning, InputError, collected_warnings, warn
+from saereg.sim.results import Results
+from saereg.sim.storage import Outcome, RunFolder
+
+Draw = Callable[[np.random.SeedSequence], pd.DataFrame]
+
+
+def run_repetitions(
+    draw: Draw,
+    n_repetitions: int,
+    rng: Seed,
+    n_jobs: int,
+    progress: bool | None,
+    folder: str | os.PathLike[str] | None,
+) -> Results:
+    numbers, seed = range(1, whole(n_repetitions, "R") + 1), seed_sequence(rng)
+    store, done = None if folder is None else RunFolder(folder), {}
+    if store is not None:
+        stored = store.stored_seed()
+        if stored is None:
+            store.create(seed)
+        elif rng is not None and (stored.entropy, stored.spawn_key) != (
+            seed.entropy,
+            seed.spawn_key,
+        ):
+            raise InputError(
+                f"The run in {str(folder)!r} has another rng. Pass that one, or another folder."
+            )
+        else:
+            seed, done = stored, store.outcomes()
+            _require_same_pipeline(draw, seed, done, str(folder))
+
+    # A failure is tried again, since its cause may have been mended.
+    missing = [number for number in numbers if number not in done or done[number].frame is None]
+    work = functools.partial(_repeat, draw, seed)
+    for batch in map_batches(work, missing, n_jobs=n_jobs, progress=progress, label="Simulation"):
+        for outcome in batch:
+            done[outcome.repetition] = outcome
+            if store is not None:
+                store.save(outcome)
+    results = Results([done[number] for number in numbers])
+    if len(failures := results.failures):
+        warn(
+            f"{len(failures):,} of {len(numbers):,} repetitions failed, the first with "
+            f"{failures['error'].iloc[0]} See the results' failures.",
+            ConvergenceWarning,
+        )
+    return results
+
+
+def _repeat(draw: Draw, seed: np.random.SeedSequence, numbers: Sequence[int]) -> list[Outcome]:
+    outcomes = []
+    for number in numbers:
+        frame, error = None, None
+        with collected_warnings() as caught:
+            try:
+                frame = draw(
+                    np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, number))
+                )
+                frame = frame.reset_index(
+                    drop=all(n is None or n in frame for n in frame.index.names)
+                )
+            except Exception as raised:  # Steps are the user's code, and can fail in any way.
+                frame, error = None, f"{type(raised).__name__}: {raised}"
+        outcomes.append(Outcome(number, frame, error, tuple(caught)))
+    return outcomes
+
+
+def _require_same_pipeline(
+    draw: Draw, seed: np.random.SeedSequence, done: dict[int, Outcome], folder: str
+) -> None:
+    """Repeat one stored repetition, so that results of two different setups are never mixed."""
+    stored = next((outcome for outcome in done.values() if outcome.frame is not None), None)
+    if stored is None:
+        return
+    with one_thread:
+        (again,) = _repeat(draw, seed, [stored.repetition])
+    try:
+        pd.testing.assert_frame_equal(
+            again.frame, stored.frame, check_dtype=False, rtol=1e-6, atol=0
+        )
+    except AssertionError:
+        raise InputError(
+            f"This pipeline does not reproduce repetition {stored.repetition} in {folder!r}. Use "
+            "another folder for a changed setup, and draw random numbers only from a step's rng."
+        ) from None

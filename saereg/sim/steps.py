@@ -1,0 +1,88 @@
+"""How a step is called, and what the ready-made steps share."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from inspect import signature
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from saereg._arrays import Array, Positions
+from saereg.design.table import Table
+from saereg.exceptions import InputError
+
+Step: TypeAlias = Callable[..., pd.DataFrame]
+Generator: TypeAlias = Callable[..., Any]
+By: TypeAlias = str | Sequence[str] | None
+_CONTEXT = ("rng", "population", "sample")
+
+
+def call(function: Callable[..., Any], frame: pd.DataFrame, context: Mapping[str, Any]) -> Any:
+    """Call with the frame, and with whichever of rng, population and sample it has a parameter for."""
+    try:
+        wanted = list(signature(function).parameters)[1:]
+    except (TypeError, ValueError):
+        wanted = []
+    return function(frame, **{name: context.get(name) for name in _CONTEXT if name in wanted})
+
+
+@dataclass(frozen=True)
+class Assign:
+    """A step that sets one column from an expression, a generator or plain values."""
+
+    name: str
+    source: Any
+
+    def __call__(
+        self, frame: pd.DataFrame, rng: np.random.Generator, population: Any, sample: Any
+    ) -> pd.DataFrame:
+        values = self.source
+        if isinstance(values, str):
+            values = frame.eval(values, engine="python")
+        elif callable(values):
+            values = call(values, frame, {"rng": rng, "population": population, "sample": sample})
+        return frame.assign(**{self.name: values})
+
+
+def table_of(frame: pd.DataFrame) -> Table:
+    return Table(frame, "the simulated data", frame.index)
+
+
+def group_codes(frame: pd.DataFrame, by: By) -> Positions:
+    """Each row's group, numbered in sorted order; without `by`, each row is its own."""
+    if by is None:
+        return np.arange(len(frame))
+    table = table_of(frame)
+    codes = [
+        pd.factorize(table.column(name, "by"), sort=True, use_na_sentinel=False)[0]
+        for name in names_in(by)
+    ]
+    return functools.reduce(
+        lambda a, b: np.unique(a * (b.max() + 1) + b, return_inverse=True)[1], codes
+    )
+
+
+def names_in(by: By) -> list[str]:
+    return [] if by is None else [by] if isinstance(by, str) else list(by)
+
+
+def per_group(value: Any, frame: pd.DataFrame, by: By, codes: Positions, argument: str) -> Array:
+    """One number for each group, from a number, a column, a sequence, or a mapping by label."""
+    n_groups = int(codes.max()) + 1
+    first = np.empty(n_groups, dtype=np.intp)
+    first[codes[::-1]] = np.arange(len(codes))[::-1]
+    if isinstance(value, str):
+        return table_of(frame).numbers(value, argument)[first]
+    if isinstance(value, Mapping | pd.Series) and isinstance(by, str):
+        value = pd.Series(value).reindex(frame[by].iloc[first])
+    try:
+        numbers = np.broadcast_to(np.asarray(value, dtype=float), (n_groups,))
+    except (TypeError, ValueError):
+        numbers = np.full(1, np.nan)
+    if np.isnan(numbers).any():
+        raise InputError(
+            f"{argument} must be a number, a column, or one value for each of the {n_groups:,} groups."
+        )
+    return numbers
