@@ -5,6 +5,7 @@ The names in `__all__` are the public interface. Every other module is private.
 
 from saereg import datasets, sim
 from saereg.design.correlation import cor_ar1, cor_sar1, cor_sar1_ar1
+from saereg.design.files import read
 from saereg.design.penalty import ElasticNet, Lasso, Ridge
 from saereg.exceptions import BoundaryWarning, ConvergenceWarning, DataWarning, InputError
 from saereg.models.bhf import bhf
@@ -15,6 +16,8 @@ from saereg.models.logit_unit import logit_unit
 from saereg.models.multilevel import multilevel
 from saereg.models.rbhf import rbhf
 from saereg.models.rfh import rfh
+from saereg.models.smooth_variance import smooth_variance
+from saereg.results.compare import compare
 from saereg.results.fit import Fit
 from saereg.results.generics import mse, plot, predict
 
@@ -30,6 +33,7 @@ __all__ = [
     "Lasso",
     "Ridge",
     "bhf",
+    "compare",
     "cor_ar1",
     "cor_sar1",
     "cor_sar1_ar1",
@@ -43,6 +47,8 @@ __all__ = [
     "plot",
     "predict",
     "rbhf",
+    "read",
     "rfh",
     "sim",
+    "smooth_variance",
 ]

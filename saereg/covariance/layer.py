@@ -181,6 +181,15 @@ class Layer(Covariance):
             self._factor.inverse_diagonal
         )
 
+    @property
+    def posterior_variances(self) -> Array:
+        """Var(Zu | y) in each cell, over all layers, when β is known."""
+        own = self.spread(self.variance * self._factor.inverse_diagonal)
+        if isinstance(self.base, Noise):
+            return own
+        absorbed = self.base.total(self.base.split(np.ones(len(own))))
+        return self.base.posterior_variances + (1 - absorbed) ** 2 * own
+
     def part_variances(self) -> list[Array]:
         return [*(layer.effect_variances for layer in self.layers), self.noise.diagonal]
 

@@ -120,6 +120,24 @@ def direct_estimates(
     return y, variance
 
 
+def proportions(
+    table: Table, formula: ModelFormula, sampling_var: Hashable | None, effective_size: Hashable
+) -> tuple[Array, Array, Array]:
+    """Direct proportions, their variances (only to show) and their effective sample sizes."""
+    y, sizes = (
+        response_values(formula.response, table),
+        table.numbers(effective_size, "effective_size"),
+    )
+    if (bad := ~np.isnan(y) & ~(sizes > 0)).any():
+        raise InputError(
+            f"Column {effective_size!r} (effective_size) must be positive in {table.rows(bad)}."
+        )
+    sizes = np.where(np.isnan(y), np.nan, sizes)
+    if sampling_var is None:
+        return y, y * (1 - y) / sizes, sizes
+    return y, sampling_variances(table, sampling_var, "sampling_var"), sizes
+
+
 def sampling_variances(table: Table, name: Hashable, role: str) -> Array:
     """A column of variances, NaN where missing."""
     variance = table.numbers(name, role)

@@ -10,7 +10,7 @@ from saereg.covariance.area import AreaStructure
 from saereg.covariance.base import Parameter
 from saereg.covariance.layer import Layer
 from saereg.design.basis import Basis
-from saereg.estimators.base import Estimator
+from saereg.estimators.base import Estimator, unexplained_share
 from saereg.solvers.records import Control, LinearProblem, Solution
 from saereg.uncertainty.pseudo import Pseudolinear
 
@@ -80,6 +80,37 @@ class AreaEstimator(Estimator):
         informative = self.structure.observed & ~self.structure.exact
         spread = np.sqrt(np.where(informative, np.abs(self.covariance.inverse_diagonal), np.nan))
         return self.parts[-1] / (self.structure.noise.diagonal * spread)
+
+    @property
+    def marginal_residuals(self) -> Array:
+        return self.residuals / np.sqrt(self.covariance.diagonal)
+
+    @property
+    def effect_variances(self) -> Array:
+        """Var(Zu) in each cell."""
+        return self.covariance.total(self.covariance.part_variances())
+
+    @property
+    def posterior_variances(self) -> Array:
+        """g1: the MSE in each cell if all parameters were known."""
+        return self.covariance.posterior_variances * ~self.structure.exact
+
+    @property
+    def shrinkage(self) -> Array:
+        return unexplained_share(self.posterior_variances, self.effect_variances)
+
+    @property
+    def _bounded_residuals(self) -> Array:
+        return self.residuals
+
+    def _score_parts(self) -> tuple[Array, Array, Array | None]:
+        xt, solved_x = self.problem.xt, self.covariance.solve(self.problem.xt)
+        rooted = xt * np.sqrt(self.structure.observed / self.covariance.diagonal)
+        return (
+            solved_x * self._bounded_residuals,
+            solved_x @ xt.T,
+            rooted if len(self.parameters) == 1 else None,
+        )
 
     def simulate(self, rng: np.random.Generator) -> tuple[Array, Array]:
         parts = self.covariance.draw(rng)

@@ -11,6 +11,7 @@ from saereg.covariance.base import Parameter
 from saereg.design.basis import Basis
 from saereg.estimators.penalty import ChosenPenalty
 from saereg.solvers.records import Control, Solution
+from saereg.uncertainty.checks import cooks_distance
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,11 @@ def coefficient_of_variation(estimate: Array, se: Array) -> Array:
     """se / |estimate|; zero for a value known exactly."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(se == 0, 0.0, se / np.abs(estimate))
+
+
+def unexplained_share(posterior: Array, prior: Array) -> Array:
+    """posterior / prior; one where there is no effect to learn about."""
+    return np.where(prior > 0, posterior / np.where(prior > 0, prior, 1), 1.0)
 
 
 class Estimator(ABC):
@@ -110,6 +116,39 @@ class Estimator(ABC):
     @abstractmethod
     def effects(self) -> list[Array]:
         """The predicted random effects, one array for each kind."""
+
+    @property
+    @abstractmethod
+    def shrinkage(self) -> Array:
+        """For each target, the share of its effects' variance that the data leave unexplained."""
+
+    @property
+    def effect_shares(self) -> Array:
+        """For each predicted area effect, its variance as a share of the true effect's."""
+        return 1 - self.shrinkage
+
+    @property
+    def marginal_residuals(self) -> Array:
+        """For area-level data, what the covariates leave of each cell, standardised."""
+        return self.standardised_residuals
+
+    @abstractmethod
+    def _score_parts(self) -> tuple[Array, Array, Array | None]:
+        """Each observation's (p, n) share of the equations for β, and their information.
+
+        Where each area is one independent observation, also the (p, n) weighted columns whose
+        products with the inverse information are the leverages.
+        """
+
+    def score_contributions(self) -> tuple[Array, Array, Array | float]:
+        """Those shares and the information for the coefficients in use, and the leverages."""
+        scores, gram, rooted = self._score_parts()
+        used = np.ones(len(gram), dtype=bool)
+        if self.penalty is not None:
+            used = (self.solution.beta != 0) | self.penalty.rates.free
+            gram = (gram + np.diag(2 * self.penalty.rates.l2))[np.ix_(used, used)]
+        leverage = 0.0 if rooted is None else len(gram) * cooks_distance(rooted[used], gram)
+        return scores[used], gram, leverage
 
     @property
     def converged(self) -> bool:

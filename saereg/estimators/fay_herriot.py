@@ -45,8 +45,7 @@ class FayHerriot(AreaEstimator, Classical):
 
     @property
     def known_parameter_mse(self) -> Array:
-        shrinkage = self.total_variance_and_shrinkage[1]
-        return self.covariance.variance * shrinkage * ~self.structure.exact
+        return self.posterior_variances
 
     def _problem_without(self, area: int) -> LinearProblem:
         return replace(

@@ -102,6 +102,15 @@ class Logit(Estimator):
         }
         return found | {"re": self.mode_effects[areas]}
 
+    @property
+    def shrinkage(self) -> Array:
+        return np.append(1 / self.modes.curvature, 1.0)[self.sampled]
+
+    def _score_parts(self) -> tuple[Array, Array, Array | None]:
+        counts = self.model.counts
+        scores = counts.xt * (counts.cases - counts.trials * self.modes.probabilities)
+        return scores, self.model.slope_and_gram(self.solution)[1], None
+
     def refit(self, response: Array) -> Self:
         model = replace(self.model, counts=replace(self.model.counts, cases=response))
         rates = (
@@ -174,6 +183,11 @@ class LogitArea(Logit):
             zip(self.sigma * nodes, weights / weights.sum(), strict=True)
         )
         return np.append(residuals, np.nan)[self.sampled]
+
+    def _score_parts(self) -> tuple[Array, Array, Array | None]:
+        scores, gram, _ = super()._score_parts()
+        weights = np.append(self.modes.weights / self.modes.curvature, 0.0)[self.sampled]
+        return scores[:, self.sampled], gram, self.xt * np.sqrt(weights)
 
     def predict(self, predictor: str, c: float | None = None) -> Array:
         if predictor == "re":

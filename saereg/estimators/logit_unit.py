@@ -31,6 +31,10 @@ class LogitUnit(Logit):
     def effects(self) -> list[Array]:
         return [self.mode_effects[:-1]]
 
+    @property
+    def effect_shares(self) -> Array:
+        return 1 - 1 / self.modes.curvature
+
     @cached_property
     def _row_areas(self) -> Positions:
         return self.model.counts.spread(np.arange(self.model.counts.n_areas))

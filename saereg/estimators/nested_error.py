@@ -152,12 +152,25 @@ class NestedError(Classical, UnitEstimator):
         response[: structure.n_between] += np.einsum("mab,mb->ma", structure.roots, effects).ravel()
         return response, self._true_means(rng, self._means_of(response), effects, root)
 
+    def _solved_x(self) -> Array:
+        """V⁻¹X over the units, (p, n)."""
+        explained = self._best_effects(self.problem.xt)[:, self.units.codes]
+        return (
+            self.units.xt - np.einsum("pnq,qn->pn", explained, self.units.zt)
+        ) / self.solution.theta[-1]
+
+    @property
+    def shrinkage(self) -> Array:
+        return self.total_variance_and_shrinkage[1]
+
+    def _score_parts(self) -> tuple[Array, Array, Array | None]:
+        scores = self.units.xt * (self.units.y - self.fitted) / self.solution.theta[-1]
+        return scores, self.covariance.solve(self.problem.xt) @ self.problem.xt.T, None
+
     def weights(self, predictor: str, c: float | None, targets: Array) -> Array | None:
         if self.penalty is not None:
             return None
-        units, rest = self.units, self.rest
-        explained = self._best_effects(self.problem.xt)[:, units.codes]
-        solved_x = units.xt - np.einsum("pnq,qn->pn", explained, units.zt)
+        units, rest, solved_x = self.units, self.rest, self._solved_x()
         coefficient_map = np.linalg.solve(solved_x @ units.xt.T, solved_x)
         if predictor == "linear":
             return self._population_means(rest.x, units.xt)[targets] @ coefficient_map

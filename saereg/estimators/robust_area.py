@@ -28,6 +28,10 @@ class RobustFayHerriot(AreaEstimator, Robust):
     def parts(self) -> list[Array]:
         return self.robust_effects.parts
 
+    @property
+    def _bounded_residuals(self) -> Array:
+        return self.residuals * self.pseudolinear.residual_weights
+
     def _corrected(self, c: float | None) -> tuple[Array, Mask]:
         """The prediction held within c standard errors of y, and where that moved it."""
         reach = (DEFAULT_C if c is None else c) * np.sqrt(self.structure.noise.diagonal)

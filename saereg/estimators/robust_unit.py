@@ -52,6 +52,16 @@ class RobustNestedError(Robust, UnitEstimator):
         spread = self.solution.theta[1] * np.sqrt(self.covariance.inverse_diagonal)
         return self.robust_effects.parts[1] / spread
 
+    @property
+    def shrinkage(self) -> Array:
+        sigma2_u, sigma2_e = self.solution.theta
+        return sigma2_e / (sigma2_e + sigma2_u * self.rest.take(self.units.counts))
+
+    def _score_parts(self) -> tuple[Array, Array, Array | None]:
+        solved_x = self.covariance.solve(self.units.xt)
+        bounded = self._marginal_residuals * self.pseudolinear.residual_weights
+        return solved_x * bounded, solved_x @ self.units.xt.T, None
+
     def refit(self, response: Array) -> Self:
         return replace(super().refit(response), units=replace(self.units, y=response))
 

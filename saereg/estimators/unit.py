@@ -40,6 +40,11 @@ class UnitEstimator(Estimator):
     def effects(self) -> list[Array]:
         return list(self.random_basis.to_user @ self.working_effects.T)
 
+    @property
+    def effect_shares(self) -> Array:
+        signal = self.variance["sigma2_u"] * self.units.counts
+        return signal / (signal + self.variance["sigma2_e"])
+
     @cached_property
     def fitted(self) -> Array:
         effects = self.working_effects.T[:, self.units.codes]

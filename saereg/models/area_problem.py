@@ -15,11 +15,13 @@ from saereg.design.area import AreaDesign
 from saereg.design.basis import Basis, require_enough_rows
 from saereg.design.grid import Grid, build_grid
 from saereg.design.penalty import ElasticNet
+from saereg.design.scales import Scale, scale_named, to_scale
 from saereg.design.table import Table
 from saereg.estimators.base import Estimator
 from saereg.models.penalties import PenaltyPlan, response_spread
 from saereg.results.area_fit import AreaFit
 from saereg.results.call import Call
+from saereg.results.linear_area_fit import LinearAreaFit
 from saereg.results.panel_fit import PanelFit
 from saereg.solvers.records import LinearProblem
 
@@ -34,18 +36,36 @@ class AreaInput:
     structure: AreaStructure
     direct: Array
     sampling_var: Array
+    scale: Scale
 
     @classmethod
     def read(cls, function: Any, formula: str, arguments: dict[str, Any]) -> "AreaInput":
         area, time, sampling_var = (arguments[name] for name in ("area", "time", "sampling_var"))
+        size_column = arguments["effective_size"]
+        scale = scale_named(arguments["transform"], size_column)
         table = area_design.area_table(Table.of(arguments["data"]), area, time)
         roles = [
             name
-            for name in (area, time, sampling_var, *(arguments.get("x_var") or {}).values())
+            for name in (
+                area,
+                time,
+                sampling_var,
+                size_column,
+                *(arguments.get("x_var") or {}).values(),
+            )
             if isinstance(name, Hashable)
         ]
         parsed = area_design.area_formula(formula, table, roles)
-        y, variance = area_design.direct_estimates(table, parsed, sampling_var)
+        if size_column is None:
+            (direct, direct_var), sizes = (
+                area_design.direct_estimates(table, parsed, sampling_var),
+                None,
+            )
+        else:
+            direct, direct_var, sizes = area_design.proportions(
+                table, parsed, sampling_var, size_column
+            )
+        y, variance = to_scale(scale, table, parsed.response_text, direct, direct_var, sizes)
         observed = ~np.isnan(y + variance)
         design = area_design.build_area_design(table, parsed, y, observed, arguments["missing"])
         grid = build_grid(table, area, time, arguments["correlation"], design.sampled)
@@ -58,7 +78,15 @@ class AreaInput:
             None if grid.n_periods == 1 else TemporalField(len(grid.areas), grid.n_periods),
         )
         call = Call(function, parsed, {**arguments, "data": table.frame})
-        return cls(call, design, grid, structure, y, np.where(np.isnan(y), np.nan, variance))
+        return cls(
+            call,
+            design,
+            grid,
+            structure,
+            direct,
+            np.where(np.isnan(direct), np.nan, direct_var),
+            scale,
+        )
 
     def orthogonal_basis(self, spare: int = 1) -> Basis:
         """The working columns of an unpenalised model."""
@@ -92,5 +120,13 @@ class AreaInput:
         return LinearProblem(y, xt, self.structure)
 
     def result(self, estimator: Estimator) -> AreaFit:
-        kind = AreaFit if self.grid.n_periods == 1 else PanelFit
-        return kind(self.call, estimator, self.design, self.grid, self.direct, self.sampling_var)
+        kind = LinearAreaFit if self.grid.n_periods == 1 else PanelFit
+        return kind(
+            self.call,
+            estimator,
+            self.design,
+            self.grid,
+            self.direct,
+            self.sampling_var,
+            scale=self.scale,
+        )

@@ -29,7 +29,7 @@ from saereg.solvers.tunable import AreaModel, NoisyModel
 def fh(
     formula: str,
     data: Any,
-    sampling_var: str,
+    sampling_var: str | None,
     *,
     area: str | None = None,
     time: str | None = None,
@@ -37,6 +37,8 @@ def fh(
     method: str | None = None,
     penalty: str | ElasticNet | None = None,
     x_var: Mapping[str, str] | None = None,
+    transform: str | None = None,
+    effective_size: str | None = None,
     missing: str = "drop",
     start: Start = None,
     tol: float = TOLERANCE,
@@ -71,6 +73,13 @@ def fh(
     x_var
         Known error variances of covariates, as ``{"x1": "x1_var"}``. This gives Ybarra and
         Lohr's estimator, or with a penalty the corrected lasso.
+    transform
+        "log", "logit" or "arcsin": the scale to fit on. Give direct estimates and variances on
+        the original scale; estimates, MSEs and intervals come back on it. Coefficients, effects,
+        fitted values and residuals stay on the model's scale.
+    effective_size
+        For "arcsin", a column of effective sample sizes ``n``. The variances are then
+        ``1 / (4 n)``, which also holds at 0 and 1, and `sampling_var` may be None.
     missing
         "drop" leaves rows with a missing covariate out, with a warning; "raise" refuses them.
     start

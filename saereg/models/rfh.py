@@ -16,12 +16,14 @@ from saereg.solvers.robust import solve_robust
 def rfh(
     formula: str,
     data: Any,
-    sampling_var: str,
+    sampling_var: str | None,
     *,
     area: str | None = None,
     time: str | None = None,
     correlation: Correlation | None = None,
     k: float = 1.345,
+    transform: str | None = None,
+    effective_size: str | None = None,
     missing: str = "drop",
     start: Start = None,
     tol: float = TOLERANCE,
@@ -34,7 +36,9 @@ def rfh(
 
     Parameters
     ----------
-    formula, data, sampling_var, area, time, correlation, missing, tol, max_iter
+    formula, data, sampling_var, area, time, correlation, transform, effective_size
+        As in `fh`.
+    missing, tol, max_iter
         As in `fh`.
     k
         Huber's constant. Smaller is more robust; ``inf`` gives maximum likelihood.

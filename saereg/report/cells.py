@@ -9,8 +9,16 @@ from typing import Any
 
 import pandas as pd
 
-_P_VALUES = "P>|z|"
-_FIXED_FORMATS = {"z": "z.2f", "Score": "z.1e", "Relevance": ".1f"}
+_P_VALUES = ("P>|z|", "p-value")
+_FIXED_FORMATS = {
+    "z": "z.2f",
+    "Score": "z.1e",
+    "Relevance": ".1f",
+    "Skewness": "z.2f",
+    "Excess kurtosis": "z.2f",
+    "Statistic": "z.3f",
+    "Cook's distance": ".3g",
+}
 _DIGITS = 6
 # Outside this range, fixed notation is mostly zeros or digits that carry no information.
 _SMALL, _LARGE = 1e-4, 1e9
@@ -25,13 +33,27 @@ class Column:
     numeric: bool
 
 
+def label_headers(index: pd.Index) -> list[str]:
+    """Return a column header for each level of the index of a table of estimates."""
+    unnamed = ["area"] if index.nlevels == 1 else [f"level_{at}" for at in range(index.nlevels)]
+    return [
+        default if name is None else str(name)
+        for name, default in zip(index.names, unnamed, strict=True)
+    ]
+
+
+def exact_name(label: object) -> str:
+    """Return a label as text with its spaces intact, and a date without its midnight."""
+    if isinstance(label, datetime) and label is not pd.NaT and label.time() == time():
+        label = label.date()
+    return str(label)
+
+
 def plain_name(label: object) -> str:
     """Return an index label as one line of text, with the levels of a tuple joined by commas."""
     if isinstance(label, tuple):
         return ", ".join(plain_name(level) for level in label)
-    if isinstance(label, datetime) and label is not pd.NaT and label.time() == time():
-        label = label.date()
-    return " ".join(str(label).split())
+    return " ".join(exact_name(label).split())
 
 
 def format_table(table: pd.DataFrame) -> list[Column]:
@@ -51,7 +73,7 @@ def _column(header: str, values: Sequence[Any]) -> Column:
     def cell(value: Any) -> str:
         if not _is_number(value):
             return "" if pd.isna(value) is True else plain_name(value)
-        if header == _P_VALUES:
+        if header in _P_VALUES:
             return "<0.0001" if value < 1e-4 else f"{value:.4f}"
         if header in _FIXED_FORMATS:
             return format(value, _FIXED_FORMATS[header])

@@ -1,7 +1,9 @@
 """The result of a model with one row of data per area, or per area and period."""
 
+from abc import abstractmethod
 from collections.abc import Hashable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +15,10 @@ from saereg.design.labels import match_repeated
 from saereg.design.table import Table
 from saereg.design.variables import complete_rows
 from saereg.estimators.base import Estimator
-from saereg.estimators.robust_area import DEFAULT_C
 from saereg.results.call import Call
 from saereg.results.fit import Fit, warn_of_unknown_areas
 from saereg.results.layout import Rows, Targets
-from saereg.solvers.huber import clip
+from saereg.uncertainty.checks import cooks_distance
 
 
 class AreaFit(Fit):
@@ -44,7 +45,8 @@ class AreaFit(Fit):
 
     @cached_property
     def _observations(self) -> tuple[Rows, Array]:
-        return self._targets.rows, np.where(self._targets.sampled, self._targets.direct, np.nan)
+        response = np.where(self._targets.sampled, self._targets.direct, np.nan)
+        return self._targets.rows, self._scale.forward(response)
 
     @property
     def random_effects(self) -> pd.Series | pd.DataFrame:
@@ -53,6 +55,9 @@ class AreaFit(Fit):
 
     def _named_effects(self) -> dict[str, pd.Series]:
         return {"Random effects": self.random_effects[self._targets.sampled]}
+
+    def _effect_shares(self) -> Array | float:
+        return self._estimator.effect_shares[self._grid.cells[self._targets.sampled]]
 
     def _data_facts(self) -> dict[str, str]:
         sampled, usable = self._targets.sampled, self._targets.rows.positions >= 0
@@ -79,29 +84,66 @@ class AreaFit(Fit):
         else:
             index, cells, effect = table.frame.index, np.full(len(table), -1), np.zeros(len(table))
             warn_of_unknown_areas(predictors)
-        known, scatter = Rows(index, cells), self._grid.scatter
-        sampled = known.take(scatter(self._targets.sampled)) == 1
-        direct = np.where(sampled, known.take(scatter(self._targets.direct)), np.nan)
-        spread = np.sqrt(known.take(scatter(self._targets.sampling_var)))
-        columns = {"re": effect, "direct": direct}
-        found = self._new_predictions(predictors, c, linear, cells, columns | {"direct_se": spread})
-        return index, columns | found
+        direct = Rows(index, cells).take(self._grid.scatter(self._targets.direct))
+        sampled = Rows(index, cells).take(self._grid.scatter(self._targets.sampled)) == 1
+        columns = {"re": effect, "direct": np.where(sampled, direct, np.nan)}
+        return index, columns | self._new_predictions(predictors, c, linear, effect, cells)
 
+    @abstractmethod
     def _new_predictions(
         self,
         predictors: tuple[str, ...],
         c: float | None,
         linear: Array,
+        effect: Array,
         cells: Positions,
-        known: dict[str, Array],
     ) -> dict[str, Array]:
-        """From x'β, and the `re`, `direct` and `direct_se` of the cell that each row lies in."""
-        found = {name: linear if name == "linear" else linear + known["re"] for name in predictors}
-        if "reblupbc" in found:
-            reach = (DEFAULT_C if c is None else c) * known["direct_se"]
-            corrected = known["direct"] + clip(found["reblupbc"] - known["direct"], reach)
-            found["reblupbc"] = np.where(np.isnan(known["direct"]), found["reblupbc"], corrected)
-        return found
+        """From the new rows' x'β, effects and cells."""
+
+    def _area_column(self, name: str, argument: str) -> pd.Series:
+        return Table.of(self._call.arguments["data"]).column(name, argument)
+
+    @cached_property
+    def _area_of_row(self) -> tuple[Positions, pd.Index]:
+        """Each row's area, and the areas in the order they first appear."""
+        index = self._targets.rows.index
+        if self._column("time") is not None:
+            codes, areas = pd.factorize(index.get_level_values(0))
+            return codes, areas.rename(index.names[0])
+        if self._grid.n_periods > 1:
+            return np.arange(len(index)) // self._grid.n_periods, pd.RangeIndex(
+                len(index) // self._grid.n_periods
+            )
+        return np.arange(len(index)), index
+
+    def _sampled_totals(self, by_cell: Array) -> tuple[Array, pd.Index]:
+        """Sums of (k, cells) values over the sampled rows of each area that has any."""
+        (codes, areas), sampled = self._area_of_row, self._targets.sampled
+        present, codes = np.unique(codes[sampled], return_inverse=True)
+        return np.array(
+            [np.bincount(codes, row) for row in by_cell[:, self._grid.cells[sampled]]]
+        ), areas[present]
+
+    def _area_residuals(self) -> tuple[pd.Series, pd.Index]:
+        residuals = self._estimator.marginal_residuals
+        (totals, counts), labels = self._sampled_totals(
+            np.array([residuals, np.ones(len(residuals))])
+        )
+        return pd.Series(totals / counts, labels), self._area_of_row[1]
+
+    def _influence(self) -> pd.Series:
+        scores, gram, leverage = self._estimator.score_contributions()
+        totals, labels = self._sampled_totals(scores / np.maximum(1 - leverage, 1e-8))
+        return pd.Series(cooks_distance(totals, gram), labels)
+
+    @property
+    def _neighbours(self) -> Any:
+        if self._grid.weights is None:
+            return None
+        codes, areas = self._area_of_row
+        places = np.empty(len(areas), dtype=np.intp)
+        places[codes] = self._grid.cells // self._grid.n_periods
+        return areas, self._grid.weights[places][:, places]
 
     def _locate(self, table: Table) -> tuple[pd.Index, Positions, Array]:
         """The labels of new rows, each one's cell of the grid (or -1), and its effect."""

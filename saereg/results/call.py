@@ -43,7 +43,9 @@ class Call:
         text = str(self.formula) if formula is None else update_formula(self.formula, formula)
         same_scale = text.startswith(
             f"{self.formula.response_text} ~"
-        ) and changes.keys().isdisjoint({"data", "sampling_var", "correlation", "transform"})
+        ) and changes.keys().isdisjoint(
+            {"data", "sampling_var", "correlation", "transform", "effective_size"}
+        )
         warm = start.dropna() if same_scale and len(start) else None
         return self.function(text, **{**self.arguments, "start": warm, **changes})
 

@@ -74,7 +74,30 @@ def run_bootstrap(
     )  # fmt: skip
 
 
-def estimate_mse(
+def estimate_all(
+    estimator: Estimator,
+    rows: Rows,
+    kinds: tuple[str, ...],
+    predictors: tuple[str, ...],
+    options: MseOptions,
+) -> tuple[dict[tuple[str, str], Array], dict[str, int]]:
+    """The MSE by row for each type and predictor, on the model's scale; and the frame's attrs."""
+    checked_c(options.c, estimator)
+    if options.bound is not None and "jackknife" not in kinds:
+        raise InputError("bound belongs to the jackknife. Pass type='jackknife' with it.")
+    if options.draw_from != "fit" and "boot" not in kinds:
+        raise InputError("draw_from belongs to the bootstrap. Pass type='boot' with it.")
+    found: dict[tuple[str, str], Array] = {}
+    attrs = {}
+    for kind in kinds:
+        by_predictor, n_failed = _estimate_mse(estimator, rows, kind, predictors, options)
+        found |= {(kind, predictor): values for predictor, values in by_predictor.items()}
+        if kind == "boot":
+            attrs["failed_refits"] = n_failed
+    return found, attrs
+
+
+def _estimate_mse(
     estimator: Estimator, rows: Rows, kind: str, predictors: tuple[str, ...], options: MseOptions
 ) -> tuple[dict[str, Array], int]:
     """Each predictor's MSE by row, and the number of bootstrap refits that failed."""

@@ -1,9 +1,8 @@
 """The result of every fitting function."""
 
-import functools
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +10,7 @@ import pandas as pd
 from saereg._arrays import Array, Seed
 from saereg._checks import check_options, fraction, one_of, some_of
 from saereg._parallel import one_thread
+from saereg.design.scales import ORIGINAL, Scale
 from saereg.design.table import Table
 from saereg.estimators.base import Estimator, coefficient_of_variation
 from saereg.exceptions import (
@@ -20,7 +20,6 @@ from saereg.exceptions import (
     InputError,
     warn,
 )
-from saereg.report.qq import qq_plot
 from saereg.report.summary import Summary
 from saereg.results import errors, summarise
 from saereg.results.call import Call
@@ -28,9 +27,7 @@ from saereg.results.frames import MseFrame, PredictionFrame
 from saereg.results.layout import Rows, Targets
 from saereg.results.parameters import ParameterView, normal_quantile
 from saereg.results.penalty import PenaltyView
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from saereg.results.publishing import PublishingView
 
 Names = str | Sequence[str] | None
 MOST_WEIGHTS = 100_000_000
@@ -45,11 +42,7 @@ def warn_of_unknown_areas(predictors: tuple[str, ...]) -> None:
         )
 
 
-def _plot_of(method: Callable[..., Any]) -> Callable[..., "Figure"]:
-    return functools.wraps(method)(lambda **options: method(**options).plot())
-
-
-class Fit(ParameterView, PenaltyView, ABC):
+class Fit(ParameterView, PenaltyView, PublishingView):
     """A fitted small area model.
 
     Fits come from the fitting functions and never change. They pickle, for moving them between
@@ -57,6 +50,8 @@ class Fit(ParameterView, PenaltyView, ABC):
     """
 
     _has_odds_ratios = False
+    _has_targets = True
+    _scale: Scale = ORIGINAL
 
     def __init__(self, call: Call, estimator: Estimator, names: tuple[str, ...], n: int) -> None:
         self._call = call
@@ -90,10 +85,6 @@ class Fit(ParameterView, PenaltyView, ABC):
         """The predicted effects: a Series by area, or a frame where there are several kinds."""
 
     @abstractmethod
-    def _named_effects(self) -> dict[str, pd.Series]:
-        """Each kind of effect under its title, for the areas or rows that have data."""
-
-    @abstractmethod
     def _data_facts(self) -> dict[str, str]: ...
 
     @abstractmethod
@@ -101,6 +92,17 @@ class Fit(ParameterView, PenaltyView, ABC):
         self, table: Table, predictors: tuple[str, ...], c: float | None
     ) -> tuple[pd.Index, dict[str, Array]]:
         """The index and the columns of predictions for other rows."""
+
+    @property
+    def _title(self) -> str:
+        return self._estimator.title + (
+            "" if self._scale is ORIGINAL else f", {self._scale.name} scale"
+        )
+
+    @property
+    def _interval_scale(self) -> Scale:
+        """The scale on which the intervals are symmetric."""
+        return self._scale
 
     @property
     def fittedvalues(self) -> pd.Series:
@@ -148,16 +150,19 @@ class Fit(ParameterView, PenaltyView, ABC):
             index, columns = self._predict_new(Table.of(newdata, "newdata"), predictors, c)
         else:
             index = self._targets.rows.index
-            columns = self._predictions(("re",), c) | {"direct": self._targets.direct}
+            columns = {"re": self._modelled("re", c), "direct": self._targets.direct}
             columns |= self._predictions(predictors, c)
         frame = PredictionFrame(columns, index=index.copy())
         frame._predictors = predictors
         return frame
 
-    def _predictions(self, predictors: tuple[str, ...], c: float | None) -> dict[str, Array]:
-        rows = self._targets.rows
+    def _modelled(self, predictor: str, c: float | None) -> Array:
+        """A prediction for each row of the estimates, on the scale of the model."""
         with one_thread:
-            return {name: rows.take(self._estimator.predict(name, c)) for name in predictors}
+            return self._targets.rows.take(self._estimator.predict(predictor, c))
+
+    def _predictions(self, predictors: tuple[str, ...], c: float | None) -> dict[str, Array]:
+        return {name: self._modelled(name, c) for name in predictors}
 
     def mse(
         self,
@@ -196,25 +201,19 @@ class Fit(ParameterView, PenaltyView, ABC):
             What the jackknife of a penalised fit adds for errors in the covariates: "none",
             "spread" (the default) or the very conservative "worst_case".
         """
-        estimator, targets = self._estimator, self._targets
-        kinds, predictors = errors.choose(estimator, type, pred_type)
-        c = errors.checked_c(c, estimator)
-        if bound is not None and "jackknife" not in kinds:
-            raise InputError("bound belongs to the jackknife. Pass type='jackknife' with it.")
+        kinds, predictors = errors.choose(self._estimator, type, pred_type)
         options = errors.MseOptions(B, rng, n_jobs, progress, c, draw_from, bound)
-        columns = {"direct": targets.direct, **self._predictions(predictors, c)}
-        columns["sampling_var"] = targets.sampling_var
-        predictor_of, attrs = {}, {}
-        for kind in kinds:
-            found, n_failed = errors.estimate_mse(
-                estimator, targets.rows, kind, predictors, options
-            )
-            for predictor, values in found.items():
-                name = errors.column_name(kind, predictor, predictors, estimator.predictors[0])
-                columns[name], predictor_of[name] = values, predictor
-            if kind == "boot":
-                attrs["failed_refits"] = n_failed
-        frame = MseFrame(columns, index=targets.rows.index.copy())
+        found, attrs = errors.estimate_all(
+            self._estimator, self._targets.rows, kinds, predictors, options
+        )
+        columns = {"direct": self._targets.direct, **self._predictions(predictors, c)}
+        columns["sampling_var"] = self._targets.sampling_var
+        predictor_of = {}
+        for (kind, predictor), values in found.items():
+            name = errors.column_name(kind, predictor, predictors, self._estimator.predictors[0])
+            columns[name] = self._scale.moments(self._modelled(predictor, c), values)[1]
+            predictor_of[name] = predictor
+        frame = MseFrame(columns, index=self._targets.rows.index.copy())
         frame._predictor_of = predictor_of
         frame.attrs.update(attrs)
         return frame
@@ -241,16 +240,22 @@ class Fit(ParameterView, PenaltyView, ABC):
         kinds, predictors = errors.choose(self._estimator, mse_options.pop("type", None), predictor)
         if len(kinds) + len(predictors) > 2:
             raise InputError("estimates() takes one type and one pred_type. mse() takes several.")
-        frame = self.mse(kinds, predictors, **mse_options)
-        estimate, mse = frame[predictors[0]].to_numpy(), frame.iloc[:, -1].to_numpy()
-        se = np.sqrt(mse)
-        lower, upper = self._estimator.interval(estimate, se, z)
-        cv = coefficient_of_variation(estimate, se)
-        columns = {"direct": self._targets.direct, "direct_se": np.sqrt(self._targets.sampling_var)}
-        columns |= {"estimate": estimate, "se": se, "mse": mse, "cv": cv}
-        columns |= {"lower": lower, "upper": upper, "sampled": self._targets.sampled}
-        table = pd.DataFrame(columns, index=frame.index)
-        table.attrs.update(frame.attrs)
+        targets, options = self._targets, errors.MseOptions(**mse_options)
+        found, attrs = errors.estimate_all(
+            self._estimator, targets.rows, kinds, predictors, options
+        )
+        (estimate,), (variance,) = self._predictions(predictors, options.c).values(), found.values()
+        centre = self._modelled(predictors[0], options.c)
+        lower, upper = map(
+            self._scale.backward, self._estimator.interval(centre, np.sqrt(variance), z)
+        )
+        mse = self._scale.moments(centre, variance)[1]
+        columns = {"direct": targets.direct, "direct_se": np.sqrt(targets.sampling_var)}
+        columns |= {"estimate": estimate, "se": np.sqrt(mse), "mse": mse}
+        columns |= {"cv": coefficient_of_variation(estimate, np.sqrt(mse))}
+        columns |= {"lower": lower, "upper": upper, "sampled": targets.sampled}
+        table = pd.DataFrame(columns, index=targets.rows.index.copy())
+        table.attrs.update(attrs)
         return table
 
     def bootstrap(
@@ -278,6 +283,10 @@ class Fit(ParameterView, PenaltyView, ABC):
         """
         estimator, targets = self._estimator, self._targets.rows
         predictor = one_of(type or estimator.predictors[0], estimator.predictors, "type")
+        if self._scale is not ORIGINAL:
+            raise InputError(
+                "Back-transformed estimates are not a weighted sum, so have no weights()."
+            )
         observations, response = self._observations
         if len(targets.index) * len(response) > MOST_WEIGHTS:
             raise InputError(
@@ -305,33 +314,3 @@ class Fit(ParameterView, PenaltyView, ABC):
 
     def _warm_start(self) -> pd.Series:
         return pd.Series(dtype=float) if self._notes else self.variance
-
-    def plot(self, kind: str | None = None, **options: Any) -> "Figure":
-        """Draw a figure; docs/reference.md lists the kinds and their options.
-
-        The default, "qq", shows normal QQ plots of the standardised residuals and the random
-        effects. "agreement" and "cv" are the plots of `predict()` and `mse()`, whose arguments
-        they take.
-        """
-        plots = self._plots()
-        draw = plots[one_of("qq" if kind is None else kind, plots, "kind", errors.FOR_THIS_MODEL)]
-        check_options(draw, options, f"plot({kind or 'qq'!r})")
-        return draw(**options)
-
-    def _plots(self) -> dict[str, Callable[..., "Figure"]]:
-        return {
-            "qq": lambda: qq_plot(self._standardised()),
-            "agreement": _plot_of(self.predict),
-            "cv": _plot_of(self.mse),
-            **self._penalty_plots(),
-        }
-
-    def _standardised(self) -> dict[str, pd.Series]:
-        """The residuals and each kind of effect, scaled for comparison with N(0, 1)."""
-        rows = self._observations[0]
-        residuals = rows.series(self._estimator.standardised_residuals, "resid").dropna()
-        effects = {
-            name: values / (np.sqrt((values**2).mean()) or 1.0)
-            for name, values in self._named_effects().items()
-        }
-        return {"Standardised residuals": residuals, **effects}

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import expit
 
 from saereg._arrays import Array, Positions
+from saereg.design import scales
 from saereg.estimators.logit import Logit
 from saereg.report.binned import binned_plot
 from saereg.results.area_fit import AreaFit
@@ -23,6 +24,16 @@ class LogitFit(Fit):
 
     _estimator: Logit
     _has_odds_ratios = True
+
+    @property
+    def _interval_scale(self) -> scales.Scale:
+        return scales.Logit()
+
+    def _expected_sampling_var(self, table: pd.DataFrame) -> Array:
+        # An area without cases has a direct variance of zero, which would reject any model.
+        counts, estimate = self._estimator.model.counts, table["estimate"].to_numpy()
+        trials = np.append(counts.collect(counts.trials), np.nan)[self._estimator.sampled]
+        return estimate * (1 - estimate) / self._targets.rows.take(trials)
 
     def _plots(self) -> dict[str, Callable[..., "Figure"]]:
         return {**super()._plots(), "binned": self._plot_binned}
@@ -50,8 +61,8 @@ class LogitAreaFit(LogitFit, AreaFit):
         predictors: tuple[str, ...],
         c: float | None,
         linear: Array,
+        effect: Array,
         cells: Positions,
-        known: dict[str, Array],
     ) -> dict[str, Array]:
         areas = np.where(cells >= 0, self._estimator.sampled[cells], -1)
         return {name: self._estimator.probabilities(name, linear, areas) for name in predictors}

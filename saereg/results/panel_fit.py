@@ -11,8 +11,8 @@ from saereg.design.labels import match_labels, match_repeated
 from saereg.design.table import Table
 from saereg.exceptions import InputError, listing
 from saereg.report.paths import paths_plot
-from saereg.results.area_fit import AreaFit
 from saereg.results.layout import Rows
+from saereg.results.linear_area_fit import LinearAreaFit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,29 +21,32 @@ _DEFAULT_PATHS = 6
 _MOST_PATHS = 24
 
 
-class PanelFit(AreaFit):
+class PanelFit(LinearAreaFit):
     """A fitted temporal or spatio-temporal model; see `Fit`."""
 
     @property
-    def _area_of_row(self) -> Positions:
+    def _grid_areas(self) -> Positions:
         return self._grid.cells // self._grid.n_periods
 
     @property
     def random_effects(self) -> pd.DataFrame:
         by_area, by_cell = self._estimator.effects
         columns = {
-            "area_effect": by_area[self._area_of_row],
+            "area_effect": by_area[self._grid_areas],
             "time_effect": by_cell[self._grid.cells],
         }
         return pd.DataFrame(columns, index=self._targets.rows.index.copy())
 
     def _named_effects(self) -> dict[str, pd.Series]:
         sampled = self._targets.sampled
-        areas = np.unique(self._area_of_row[sampled])
+        areas = np.unique(self._grid_areas[sampled])
         return {
             "Area effects": pd.Series(self._estimator.effects[0][areas], self._grid.areas[areas]),
             "Time effects": self.random_effects["time_effect"][sampled],
         }
+
+    def _effect_shares(self) -> Array | float:
+        return 1.0
 
     def _locate(self, table: Table) -> tuple[pd.Index, Positions, Array]:
         grid = self._grid
@@ -65,7 +68,7 @@ class PanelFit(AreaFit):
 
     def _plot_paths(self, areas: Any = None, level: float = 0.95, **mse_options: Any) -> "Figure":
         known = self._grid.areas
-        present = pd.unique(self._area_of_row)
+        present = pd.unique(self._grid_areas)
         if areas is None:
             chosen = present[:_DEFAULT_PATHS]
         else:
@@ -83,5 +86,5 @@ class PanelFit(AreaFit):
         table["step"] = self._grid.cells % self._grid.n_periods
         labelled = self._grid.calendar is not None
         table["time"] = table.index.get_level_values(1) if labelled else table["step"] + 1
-        panels = {known[at]: table[self._area_of_row == at].reset_index(drop=True) for at in chosen}
+        panels = {known[at]: table[self._grid_areas == at].reset_index(drop=True) for at in chosen}
         return paths_plot(panels, self._call.formula.response_text, level)

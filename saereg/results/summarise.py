@@ -21,7 +21,7 @@ def short_summary(fit: "Fit") -> Summary:
         _coefficient_section(fit, fit.params.to_frame("Estimate")),
         *_variance_sections(fit, {}),
     )
-    return Summary(fit._estimator.title, str(fit._call), sections, fit._notes)
+    return Summary(fit._title, str(fit._call), sections, fit._notes)
 
 
 def full_summary(fit: "Fit") -> Summary:
@@ -34,7 +34,7 @@ def full_summary(fit: "Fit") -> Summary:
         Section("Spread", _spread_table(fit)),
         Section("Estimating equations, in standard errors", _score_table(fit), _convergence(fit)),
     )
-    return Summary(fit._estimator.title, str(fit._call), sections, fit._notes)
+    return Summary(fit._title, str(fit._call), sections, fit._notes)
 
 
 def _coefficient_table(fit: "Fit") -> pd.DataFrame:

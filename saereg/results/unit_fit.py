@@ -16,6 +16,7 @@ from saereg.exceptions import InputError, counted
 from saereg.results.call import Call
 from saereg.results.fit import Fit, warn_of_unknown_areas
 from saereg.results.layout import Rows, Targets
+from saereg.uncertainty.checks import cooks_distance
 
 
 class UnitFit(Fit):
@@ -36,6 +37,7 @@ class UnitFit(Fit):
         self._design = design
         self._population = population
         self._order = order
+        self._has_targets = population is not None
 
     @cached_property
     def _targets(self) -> Targets:
@@ -100,6 +102,40 @@ class UnitFit(Fit):
         titles = ["Random intercepts" if slopes else "Random effects", *slopes]
         effects = zip(titles, self._estimator.effects, strict=True)
         return {title: pd.Series(values, self._design.areas) for title, values in effects}
+
+    def _effect_shares(self) -> Array | float:
+        return self._estimator.effect_shares
+
+    def _area_column(self, name: str, argument: str) -> pd.Series:
+        assert self._population is not None
+        labels, arguments = self._population.labels, self._call.arguments
+        for source in ("pop_means", "area_data", "census"):
+            frame = arguments.get(source)
+            if isinstance(frame, pd.DataFrame) and name in (table := Table.of(frame, source)):
+                groups = table.column(name).groupby(
+                    table.labels(self._design.area, "the formula").array, sort=False
+                )
+                if (groups.nunique() > 1).any():
+                    raise InputError(
+                        f"Column {name!r} of {source} ({argument}) varies within areas."
+                    )
+                values = groups.first()
+                return values.iloc[match_repeated(labels, values.index, "the estimates", source)]
+        if name == "N" and np.isfinite(self._population.sizes).all():
+            return pd.Series(self._population.sizes)
+        raise InputError(
+            f"{argument}={name!r} is not a column of the population's frame. Pass a Series by area, "
+            "or 'N' for the population sizes."
+        )
+
+    def _area_residuals(self) -> tuple[pd.Series, pd.Index]:
+        return pd.Series(self._estimator.effects[0], self._design.areas), self._targets.rows.index
+
+    def _influence(self) -> pd.Series:
+        scores, gram, _ = self._estimator.score_contributions()
+        codes = self._design.codes if self._order is None else self._design.codes[self._order]
+        totals = np.array([np.bincount(codes, row) for row in scores])
+        return pd.Series(cooks_distance(totals, gram), self._design.areas)
 
     def _data_facts(self) -> dict[str, str]:
         design, population = self._design, self._population

@@ -1,0 +1,68 @@
+"""Statistical tests of a fitted model. Each returns a statistic and its p-value."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.special import chdtrc
+
+from saereg._arrays import Array
+
+_MOST_FOR_SHAPIRO = 5_000
+
+
+def normality(values: Array) -> tuple[float, float, float]:
+    """Skewness, excess kurtosis, and the p-value of Shapiro-Wilk, or of Jarque-Bera past 5,000."""
+    from scipy import stats
+
+    if len(values) < 3 or np.ptp(values) <= 1e-12 * np.abs(values).max():
+        return math.nan, math.nan, math.nan
+    test = stats.shapiro if len(values) <= _MOST_FOR_SHAPIRO else stats.jarque_bera
+    return stats.skew(values), stats.kurtosis(values), test(values).pvalue
+
+
+def brown_test(direct: Array, estimate: Array, variance: Array) -> tuple[float, float]:
+    """Whether the estimates are as near the direct ones as the sum of their variances allows."""
+    statistic = float(((direct - estimate) ** 2 / variance).sum())
+    return statistic, chdtrc(len(direct), statistic) if len(direct) else math.nan
+
+
+def calibration(direct: Array, estimate: Array) -> tuple[Array, float, float]:
+    """The line of direct on model estimates, and a robust Wald test that it is the identity."""
+    if len(direct) < 4 or np.ptp(estimate) <= 1e-12 * np.abs(estimate).max():
+        return np.full(2, np.nan), math.nan, math.nan
+    x = np.column_stack([np.ones(len(direct)), (estimate - estimate.mean()) / estimate.std()])
+    shift = x.T @ (direct - estimate) / len(x)
+    slope = 1 + shift[1] / estimate.std()
+    terms = x * (direct - estimate - x @ shift)[:, None]
+    statistic = float(shift @ np.linalg.pinv(terms.T @ terms) @ shift) * len(x) * (len(x) - 2)
+    return (
+        np.array([direct.mean() - slope * estimate.mean(), slope]),
+        statistic,
+        chdtrc(2, statistic),
+    )
+
+
+def moran(values: Array, weights: sparse.csr_array) -> tuple[float, float]:
+    """Moran's I, with a two-sided p-value from its normal approximation."""
+    size, centred, total = len(values), values - values.mean(), weights.sum()
+    if size < 3 or total == 0 or not centred.any():
+        return math.nan, math.nan
+    statistic = size / total * (centred @ (weights @ centred)) / (centred @ centred)
+    both = weights + weights.T
+    links, margins = (both.data**2).sum() / 2, (both.sum(axis=1) ** 2).sum()
+    expected = -1 / (size - 1)
+    variance = (size**2 * links - size * margins + 3 * total**2) / (
+        (size**2 - 1) * total**2
+    ) - expected**2
+    return statistic, math.erfc(
+        abs(statistic - expected) / math.sqrt(2 * variance)
+    ) if variance > 0 else math.nan
+
+
+def cooks_distance(scores: Array, gram: Array) -> Array:
+    """From each area's (p, m) share of the coefficients' equations, and their information."""
+    scale = np.sqrt(np.abs(gram.diagonal()))[:, None]
+    return np.einsum(
+        "pm,pm->m", scores / scale, np.linalg.pinv(gram / scale / scale.T) @ (scores / scale)
+    ) / max(len(gram), 1)
