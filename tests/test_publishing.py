@@ -3,11 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-import special
 import statsmodels.formula.api as smf
 from dense import area_model
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 from support import row_standardised
 
 import saereg as sae
