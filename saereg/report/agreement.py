@@ -75,7 +75,9 @@ def _draw(ax: Axes, name: str, direct: pd.Series, predicted: pd.Series) -> list[
     for limit in (lower, upper):
         ax.axhline(limit, color=style.COLORS[1], linewidth=1.1, linestyle="--", zorder=3)
     ax.margins(0.08)
-    subtitle = f"Mean {_short(mean)}; 95% limits (dashed) {_short(lower)} to {_short(upper)}"
+    # A mean such as 1e-12 beside limits of 1,000 is rounding error.
+    centre = mean if abs(mean) > 1e-8 * sd else 0.0
+    subtitle = f"Mean {_short(centre)}; 95% limits (dashed) {_short(lower)} to {_short(upper)}"
     style.describe(ax, *titles, subtitle)
     # Differences at the level of rounding error single out no area.
     if sd <= 1e-12 * np.abs(x).max():

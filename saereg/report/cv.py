@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MAX_NAMED = 55  # as many area names as fit along the axis
 _ENORMOUS = 1e100  # stands in for infinity, which would turn quartiles into NaN
 
 
@@ -74,7 +73,7 @@ def cv_plot(cv: pd.DataFrame) -> Figure:
         for ax in (left, right):
             ax.axhline(ceiling, color=style.GREY, linewidth=0.7, linestyle=":", zorder=1)
     style.add_legend(figure, legend)
-    if len(areas) > _MAX_NAMED:
+    if len(areas) > style.MOST_NAMED:
         place_labels(figure, _outliers(left, values, areas, ceiling))
     return figure
 
@@ -107,23 +106,17 @@ def _by_area(ax: Axes, values: Floats, areas: pd.Index, ceiling: float) -> None:
     ranks = np.arange(1.0, n + 1)
     for j, column in enumerate(values.T):
         # Sorted, the direct CVs form a thin curve that the clouds of the others would bury.
-        look = style.point_style(n, *_look(j)) | {"zorder": 2 if j or n <= _MAX_NAMED else 2.5}
+        # A bias-corrected predictor mostly equals the one before it, so it goes underneath.
+        zorder = 2 if n <= style.MOST_NAMED else 2.5 - 0.01 * j
+        look = style.point_style(n, *_look(j)) | {"zorder": zorder}
         _points(ax, ranks, column, ceiling, look)
     n_unsampled = int(np.isnan(values[:, 0]).sum())
     xlabel = "Areas, sorted by direct CV"
     if n_unsampled:
         ax.axvspan(n - n_unsampled + 0.5, n + 0.5, color=style.GREY, alpha=0.13, linewidth=0)
-        xlabel += f" (shaded: {n_unsampled:,} unsampled)"
+        xlabel += f" (shaded: {n_unsampled:,} unsampled or with no direct CV)"
     style.describe(ax, "CV by area", xlabel, "Coefficient of variation (%)")
-    margin = max(0.7, 0.015 * n)
-    ax.set_xlim(1 - margin, n + margin)
-    if n <= _MAX_NAMED:
-        names = [style.plain_text(area, 20) for area in areas]
-        upright = n * (max(map(len, names)) + 1) <= 90
-        ax.set_xticks(ranks, names, rotation=0 if upright else 90, fontsize=8.5 if n <= 30 else 7)
-        ax.grid(True, axis="x", color=style.SHADE, linewidth=0.4)
-    else:
-        ax.xaxis.set_major_formatter("{x:,.0f}")
+    style.area_axis(ax, areas)
 
 
 def _boxes(ax: Axes, values: Floats, names: list[str], ceiling: float) -> None:

@@ -28,6 +28,7 @@ Floats = NDArray[np.float64]
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "D", "v", "P", "X", "*")
 INK, GREY, SHADE = "#222222", "#6E6E6E", "#EBEBEB"
+MOST_NAMED = 55  # as many area names as fit along an axis
 
 
 def new_figure(width: float, height: float) -> Figure:
@@ -41,7 +42,7 @@ def new_figure(width: float, height: float) -> Figure:
     FigureCanvasAgg(figure)
     # Jupyter learns to show figures only when pyplot starts. From then on its own formatter takes
     # the place of this method, so the figure appears once either way.
-    vars(figure)["_repr_png_"] = partial(_png, figure)
+    vars(figure)["_repr_png_"] = partial(png, figure)
     return figure
 
 
@@ -76,6 +77,26 @@ def describe(ax: Axes, title: str, x: str, y: str, subtitle: str = "") -> None:
     ax.set_ylabel(y, fontsize=10, color=INK)
     if subtitle:
         ax.text(0, 1.02, subtitle, transform=ax.transAxes, va="bottom", fontsize=8.5, color=GREY)
+
+
+def area_axis(ax: Axes, areas: pd.Index) -> None:
+    """Make the x axis run over `areas`, drawn at 1, 2, 3 and so on, with names if they fit."""
+    n = len(areas)
+    margin = max(0.7, 0.015 * n)
+    ax.set_xlim(1 - margin, n + margin)
+    if n <= MOST_NAMED:
+        names = [plain_text(area, 20) for area in areas]
+        longest = max(map(len, names), default=0)
+        figure: Any = ax.figure
+        upright = n * (longest + 1) <= 9 * figure.get_figwidth()
+        if not upright:
+            # Turned names get room of their own, or they would take it from the data.
+            figure.set_figheight(figure.get_figheight() + 0.05 * longest)
+        ticks = np.arange(1.0, n + 1)
+        ax.set_xticks(ticks, names, rotation=0 if upright else 90, fontsize=8.5 if n <= 30 else 7)
+        ax.grid(True, axis="x", color=SHADE, linewidth=0.4)
+    else:
+        ax.xaxis.set_major_formatter("{x:,.0f}")
 
 
 def show_message(ax: Axes, message: str) -> None:
@@ -133,7 +154,8 @@ def as_floats(values: pd.Series, argument: str) -> Floats:
         raise InputError(f"`{argument}` must hold numbers: {error}.") from error
 
 
-def _png(figure: Figure) -> bytes:
+def png(figure: Figure) -> bytes:
+    """Return `figure` as the contents of a PNG file."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png")
+    figure.savefig(buffer, format="png", metadata={"Software": None})
     return buffer.getvalue()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from saereg.report.figure import COLORS, add_legend, new_figure, plain_text, style_axes
+from saereg.report.figure import COLORS, GREY, add_legend, new_figure, plain_text, style_axes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,14 +26,14 @@ def paths_plot(panels: dict[object, pd.DataFrame], response: str, level: float) 
         band = ax.fill_between(rows.step, rows.lower, rows.upper, color=COLORS[0], alpha=0.2, lw=0)
         (entries["Estimate"],) = ax.plot(rows.step, rows.estimate, "-o", color=COLORS[0], ms=3)
         entries[f"{100 * level:g}% interval"] = band
-        (entries["Direct"],) = ax.plot(rows.step, rows.direct, "x", color=COLORS[1], ms=5)
+        (entries["Direct"],) = ax.plot(rows.step, rows.direct, "x", color=GREY, ms=5)
         if not rows.sampled.all():
             hidden = rows[~rows.sampled]
             (entries["Unsampled"],) = ax.plot(
                 hidden.step, hidden.estimate, "o", color=COLORS[0], mfc="white", ms=6
             )
         style_axes(ax)
-        ax.set_title(plain_text(area, 32), loc="left", fontsize=10, fontweight="bold")
+        ax.set_title(plain_text(area, 26), loc="left", fontsize=10, fontweight="bold")
         ax.tick_params(labelbottom=True)
     for ax in axes[len(panels) :]:
         ax.remove()

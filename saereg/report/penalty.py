@@ -29,7 +29,7 @@ def path_plot(paths: dict[str, tuple[pd.DataFrame, float]], unit: str) -> "Figur
             for name, color in zip(leading, COLORS, strict=False)
         ]
         _finish(ax, chosen)
-        describe(ax, title, "Penalty strength λ", unit)
+        describe(ax, title, "Penalty strength λ", unit, _choice(chosen))
         names = [plain_text(name, 24) for name in leading]
         ax.legend(lines, names, frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
@@ -41,7 +41,7 @@ def tuning_plot(criterion: pd.Series, chosen: float, title: str) -> "Figure":
     ax = figure.subplots()
     ax.plot(criterion.index, criterion, "-o", color=COLORS[0], ms=3.5)
     _finish(ax, chosen)
-    describe(ax, title, "Penalty strength λ", "Criterion (lower is better)")
+    describe(ax, title, "Penalty strength λ", "Criterion (lower is better)", _choice(chosen))
     return figure
 
 
@@ -60,7 +60,11 @@ def surface_plot(criterion: pd.Series, chosen: tuple[float, ...], title: str) ->
         ax.tricontourf(x, y, criterion, levels=levels, alpha=0.85, **style)
     dots = ax.scatter(x, y, c=criterion, s=14, edgecolors="white", lw=0.5, clip_on=False, **style)
     ax.plot(*np.log10(chosen), "*", color=COLORS[1], mec="white", ms=17, clip_on=False)
-    figure.colorbar(dots, ax=ax, format="%.4g").set_label("Criterion (lower is better)")
+    # Levels crowd near a flat minimum, and need enough digits to tell them apart.
+    digits = next(
+        (n for n in range(4, 7) if len({f"{v:.{n}g}" for v in levels[:-1]}) == len(levels) - 1), 7
+    )
+    figure.colorbar(dots, ax=ax, format=f"%.{digits}g").set_label("Criterion (lower is better)")
     style_axes(ax)
     ax.grid(False)
     names = [f"log10 λ, {name} level" for name in criterion.index.names]
@@ -79,11 +83,7 @@ def _finish(ax: "Axes", chosen: float) -> None:
     style_axes(ax)
     if chosen > 0:
         ax.axvline(chosen, color="#333333", ls="--", lw=1)
-        ax.annotate(
-            f" λ = {chosen:.3g} ",
-            (chosen, 0.98),
-            xycoords=("data", "axes fraction"),
-            ha="right",
-            va="top",
-            fontsize=9,
-        )
+
+
+def _choice(chosen: float) -> str:
+    return f"The dashed line is the fit's λ = {chosen:.3g}" if chosen > 0 else "The fit has λ = 0"

@@ -1,11 +1,19 @@
 """Comparing estimators over the areas of a simulation."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from saereg.report.figure import COLORS, describe, new_figure, plain_text, style_axes
+from saereg.report.figure import (
+    COLORS,
+    INK,
+    describe,
+    new_figure,
+    plain_text,
+    point_style,
+    style_axes,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,8 +47,11 @@ def measure_plot(scenarios: dict[str, pd.Series], measure: str) -> "Figure":
             if len(group):
                 low, middle, high = np.percentile(group, [25, 50, 75])
                 ax.barh(at, high - low, 0.6, low, color=COLORS[0], alpha=0.25)
-                ax.plot([middle, middle], [at - 0.3, at + 0.3], color=COLORS[0], lw=2)
-                ax.plot(group, np.full(len(group), at), ".", color=COLORS[0], ms=4, alpha=0.6)
+                ax.plot([middle, middle], [at - 0.3, at + 0.3], color=INK, lw=2, zorder=3)
+                # Steps of the golden ratio spread the dots evenly, without random numbers.
+                spread = 0.5 * ((0.618034 * np.arange(len(group)) + 0.5) % 1 - 0.5)
+                look: dict[str, Any] = point_style(10 * len(group))
+                ax.plot(group, at + spread * (len(group) > 20), **look)
         if measure.endswith("bias"):
             ax.axvline(0, color="#555555", lw=1)
         if measure not in ("bias", "mse"):

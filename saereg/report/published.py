@@ -1,0 +1,40 @@
+"""How the table of estimates is headed, rounded and explained for its readers."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+HEADERS = {
+    "direct": "Direct",
+    "direct_se": "Direct SE",
+    "estimate": "Estimate",
+    "se": "SE",
+    "mse": "MSE",
+    "cv": "CV",
+    "lower": "Lower",
+    "upper": "Upper",
+    "sampled": "Sampled",
+}
+_MOST_DECIMALS, _LARGE = 8, 1e13
+
+
+def column_decimals(table: pd.DataFrame) -> dict[str, int | None]:
+    """Return the decimals to show in each column but `cv`; None asks for a power of ten.
+
+    Columns in the unit of the response share theirs, which give a typical standard error three
+    digits.
+    """
+    values = table.drop(columns=["mse", "cv", "sampled"])
+    shared = _decimals(table["se"] if (table["se"] > 0).any() else table["estimate"], values)
+    return dict.fromkeys(values, shared) | {"mse": _decimals(table["mse"], table["mse"])}
+
+
+def _decimals(guide: pd.Series, values: pd.Series | pd.DataFrame) -> int | None:
+    sizes, everything = np.abs(guide.to_numpy(dtype=float)), np.abs(values.to_numpy(dtype=float))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    if not len(sizes):
+        return 3
+    decimals = max(2 - math.floor(math.log10(np.quantile(sizes, 0.25))), 0)
+    largest = everything[np.isfinite(everything)].max(initial=0)
+    return decimals if decimals <= _MOST_DECIMALS and largest < _LARGE else None
