@@ -1,8 +1,9 @@
-"""The timed jobs and their budgets."""
+"""The timed jobs, their budgets and their peers."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import inputs
 
@@ -14,23 +15,37 @@ UNIT_FORMULA = "y ~ x1 + x2 + (1 | area)"
 
 @dataclass(frozen=True)
 class Job:
-    """`run(*prepare())` is timed; it returns the fit."""
+    """`run(*prepare())` is timed, and returns the fit. A peer is "package.task"; see peers.py."""
 
     name: str
     seconds: float
     prepare: Callable
     run: Callable
-    gigabytes: float | None = None
+    peers: tuple[str, ...] = ()
+    gigabytes: float = math.inf
 
 
-def then(fit, *steps):
-    for step in steps:
-        step(fit)
-    return fit
+def with_mse(run, **options):
+    def timed(*data):
+        fit = run(*data)
+        fit.mse(progress=False, **options)
+        return fit
+
+    return timed
+
+
+def classical(data):
+    return sae.fh(FORMULA, data, "var")
 
 
 def robust(data):
     return sae.rfh(FORMULA, data, "var")
+
+
+def robust_predictions(data):
+    fit = robust(data)
+    fit.predict()
+    return fit
 
 
 def spatial(data, edges, model=sae.rfh):
@@ -46,108 +61,101 @@ def spatio_temporal(data, edges):
     return sae.rfh(FORMULA, data, "var", area="area", time="year", correlation=correlation)
 
 
-def correlated(*size, **options):
-    return lambda: inputs.correlated(*size, **options)
+def unit_level(data, means):
+    return sae.bhf(UNIT_FORMULA, data, pop_means=means, pop_size="N")
+
+
+def from_census(data, path):
+    return sae.bhf(UNIT_FORMULA, data, census=path)
+
+
+def lasso(data):
+    return sae.fh("y ~ .", data, "var", area="area", penalty="lasso")
+
+
+def two_lassos(data, by_area):
+    formula = "y ~ . + (1 | area)"
+    return sae.multilevel(formula, data, by_area, unit_penalty="lasso", area_penalty="lasso")
+
+
+def logit_unit(data, means):
+    return sae.logit_unit("poor ~ x1 + x2 + (1 | area)", data, n_quad=1)
+
+
+def logit_area(data):
+    return sae.logit_area("cases ~ x1 + x2", data, "n")
+
+
+def one(make, *size):
+    return lambda: (make(*size),)
 
 
 def areas(n):
-    return lambda: (inputs.areas(n),)
+    return one(inputs.areas, n)
 
 
+def on_map(*size):
+    return partial(inputs.correlated, *size)
+
+
+def panel(*size):
+    return partial(inputs.correlated, *size, spatial=False)
+
+
+def units(n):
+    return partial(inputs.units, n, min(n // 100, 2000))
+
+
+def census():
+    return inputs.units(20_000, 200)[0], inputs.parquet_census(20_000_000, 200)
+
+
+# fmt: off
 JOBS = [
-    Job(
-        "rfh 274, fit + predict + pseudo",
-        0.010,
-        areas(274),
-        lambda d: then(robust(d), sae.predict, sae.mse),
-    ),
-    Job("rfh 1,000, fit + pseudo", 0.010, areas(1000), lambda d: then(robust(d), sae.mse)),
-    Job(
-        "rfh 274, 100 bootstrap refits",
-        0.25,
-        areas(274),
-        lambda d: then(robust(d), lambda f: f.mse("boot", rng=0)),
-    ),
-    Job("rfh 1,000,000, fit + pseudo", 4, areas(1_000_000), lambda d: then(robust(d), sae.mse), 1),
-    Job(
-        "fh 1,000, fit + analytic",
-        0.006,
-        areas(1000),
-        lambda d: then(sae.fh(FORMULA, d, "var"), sae.mse),
-    ),
-    Job(
-        "fh 30,000, fit + analytic",
-        0.040,
-        areas(30_000),
-        lambda d: then(sae.fh(FORMULA, d, "var"), sae.mse),
-    ),
-    Job("rfh spatial 274, fit", 0.06, correlated(274), spatial),
-    Job("rfh spatial 1,000, fit", 0.3, correlated(1000), spatial),
-    Job(
-        "rfh spatial 3,000, fit + pseudo",
-        5,
-        correlated(3000),
-        lambda *d: then(spatial(*d), sae.mse),
-    ),
-    Job("rfh spatial 30,000, fit", 60, correlated(30_000), spatial, 2),
-    Job(
-        "fh spatial 1,000, fit + analytic",
-        0.8,
-        correlated(1000),
-        lambda *d: then(spatial(*d, sae.fh), sae.mse),
-    ),
-    Job("rfh temporal 40 x 10, fit", 0.02, correlated(40, 10, spatial=False), temporal),
-    Job(
-        "rfh temporal 3,000 x 10, fit + pseudo",
-        2,
-        correlated(3000, 10, spatial=False),
-        lambda *d: then(temporal(*d), sae.mse),
-    ),
-    Job("rfh spatio-temporal 100 x 10, fit", 0.07, correlated(100, 10), spatio_temporal),
-    Job("rfh spatio-temporal 3,000 x 10, fit", 3, correlated(3000, 10), spatio_temporal),
-    Job(
-        "bhf 20,000 units, fit + analytic",
-        0.02,
-        lambda: inputs.units(20_000, 200),
-        lambda d, means: then(sae.bhf(UNIT_FORMULA, d, pop_means=means, pop_size="N"), sae.mse),
-    ),
-    Job(
-        "bhf 1,000,000 units, fit",
-        0.6,
-        lambda: inputs.units(1_000_000, 2000),
-        lambda d, _: sae.bhf(UNIT_FORMULA, d),
-    ),
-    Job(
-        "bhf, Parquet census of 20,000,000",
-        math.inf,
-        lambda: (inputs.units(20_000, 200)[0], inputs.parquet_census(20_000_000, 200)),
-        lambda d, path: then(sae.bhf(UNIT_FORMULA, d, census=path), sae.mse),
-        1,
-    ),
-    Job(
-        "fh lasso 50 x 15, tuned + jackknife",
-        0.3,
-        lambda: (inputs.many_covariates(50, 15),),
-        lambda d: then(sae.fh("y ~ .", d, "var", area="area", penalty="lasso"), sae.mse),
-    ),
-    Job(
-        "multilevel 200 units, 40 + 100, tuned",
-        10,
-        lambda: inputs.two_levels(50, 4, 40, 100),
-        lambda *d: sae.multilevel(
-            "y ~ . + (1 | area)", *d, unit_penalty="lasso", area_penalty="lasso"
-        ),
-    ),
-    Job(
-        "logit_unit 100,000 units, n_quad=1",
-        1,
-        lambda: inputs.units(100_000, 1000),
-        lambda d, _: sae.logit_unit("poor ~ x1 + x2 + (1 | area)", d, n_quad=1),
-    ),
-    Job(
-        "logit_area 100, 200 bootstrap refits",
-        3,
-        lambda: (inputs.counts(100),),
-        lambda d: then(sae.logit_area("cases ~ x1 + x2", d, "n"), lambda f: f.mse(B=200, rng=0)),
-    ),
+    Job("rfh 274, fit + predict + pseudo MSE", 0.01, areas(274), with_mse(robust_predictions),
+        ("saeRobust.pseudo",)),
+    Job("rfh 1,000, fit + pseudo MSE", 0.01, areas(1000), with_mse(robust), ("saeRobust.pseudo",)),
+    Job("rfh 274, 100 bootstrap refits", 0.25, areas(274), with_mse(robust, type="boot", rng=0),
+        ("saeRobust.boot",)),
+    Job("rfh 1,000,000, fit + pseudo MSE", 4, areas(1_000_000), with_mse(robust), gigabytes=1),
+    Job("fh 1,000, fit + analytic MSE", 0.006, areas(1000), with_mse(classical),
+        ("sae.fh", "metafor.fh", "samplics.fh")),
+    Job("fh 30,000, fit + analytic MSE", 0.04, areas(30_000), with_mse(classical),
+        ("sae.fh", "samplics.fh")),
+    Job("rfh spatial 274, fit", 0.06, on_map(274), spatial, ("saeRobust.spatial",)),
+    Job("rfh spatial 1,000, fit", 0.3, on_map(1000), spatial, ("saeRobust.spatial",)),
+    Job("rfh spatial 3,000, fit + pseudo MSE", 5, on_map(3000), with_mse(spatial)),
+    Job("rfh spatial 30,000, fit", 60, on_map(30_000), spatial, gigabytes=2),
+    Job("fh spatial 1,000, fit + analytic MSE", 0.8, on_map(1000),
+        with_mse(partial(spatial, model=sae.fh)), ("sae.spatial",)),
+    Job("rfh temporal 40 x 10, fit", 0.02, panel(40, 10), temporal, ("saeRobust.temporal",)),
+    Job("rfh temporal 3,000 x 10, fit + pseudo MSE", 2, panel(3000, 10), with_mse(temporal)),
+    Job("rfh spatio-temporal 100 x 10, fit", 0.07, on_map(100, 10), spatio_temporal,
+        ("saeRobust.spatio_temporal",)),
+    Job("rfh spatio-temporal 3,000 x 10, fit", 3, on_map(3000, 10), spatio_temporal),
+    Job("bhf 20,000 units, fit + analytic MSE", 0.02, units(20_000), with_mse(unit_level),
+        ("samplics.bhf", "lme4.bhf", "statsmodels.bhf")),
+    Job("bhf 1,000,000 units, fit", 0.6, units(1_000_000), unit_level,
+        ("lme4.bhf", "statsmodels.bhf")),
+    Job("bhf, Parquet census of 20,000,000", math.inf, census, with_mse(from_census), gigabytes=1),
+    Job("logit_unit 100,000 units, n_quad=1", 1, units(100_000), logit_unit, ("lme4.logit_unit",)),
+    Job("logit_area 100, 200 bootstrap refits", 3, one(inputs.counts, 100),
+        with_mse(logit_area, B=200, rng=0), ("lme4.logit_area",)),
+    Job("fh lasso 50 x 15, tuned + jackknife", 0.3, one(inputs.many_covariates, 50, 15),
+        with_mse(lasso)),
+    Job("multilevel 200 units, 40 + 100 covariates, tuned", 10,
+        partial(inputs.two_levels, 50, 4, 40, 100), two_lassos),
 ]
+
+# Each model at its usual size, and at 10 and 100 times that.
+SCALING = [
+    ("rfh + pseudo MSE, areas", 1000, areas, with_mse(robust)),
+    ("fh + analytic MSE, areas", 1000, areas, with_mse(classical)),
+    ("rfh spatial, areas", 300, on_map, spatial),
+    ("rfh spatio-temporal, areas x 10 periods", 100, lambda n: on_map(n, 10), spatio_temporal),
+    ("bhf + analytic MSE, units", 20_000, units, with_mse(unit_level)),
+    ("logit_unit, units", 10_000, units, logit_unit),
+    ("fh lasso + jackknife, areas", 50, lambda n: one(inputs.many_covariates, n, 15),
+     with_mse(lasso)),
+]
+# fmt: on

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from support import assert_matches_record, outside, row_standardised
 
 import saereg as sae
+from saereg.uncertainty import probing, second_order
 
 KINDS = ["sar", "ar", "sar_ar"]
 
@@ -111,6 +112,13 @@ def test_fh_on_gaps_and_unsampled_areas_matches_the_dense_model(fitter, kind, me
     assert_allclose(fit.cov_params(), model.gls(theta)[1], rtol=1e-8)
     assert_allclose(fit.estimates().estimate, model.eblup(theta), rtol=1e-10)
     assert_allclose(fit.estimates().mse, model.second_order_mse(theta, restricted), rtol=1e-6)
+
+
+def test_the_spatial_mse_is_the_same_in_chunks(fitter, monkeypatch):
+    at_once = fitter(sae.fh, "sar", awkward=True, method="ml")[0].mse()
+    monkeypatch.setattr(second_order, "MOST_AREAS_AT_ONCE", 0)
+    monkeypatch.setattr(probing, "_CHUNK_ENTRIES", 1)
+    assert_allclose(fitter(sae.fh, "sar", awkward=True, method="ml")[0].mse(), at_once, rtol=1e-10)
 
 
 @pytest.mark.parametrize("kind", KINDS)

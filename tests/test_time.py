@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import signal
 from support import assert_matches_record, row_standardised
 
 import saereg as sae
@@ -43,6 +44,17 @@ def test_an_ordered_categorical_counts_its_unused_levels(panel):
     names = ["one", "two", "three", "four", "five", "six"]
     named = gappy.assign(year=pd.Categorical.from_codes(gappy.year - 2011, names, ordered=True))
     assert_allclose(fit(named).variance, fit(gappy).variance, rtol=1e-9)
+
+
+def test_areas_seen_in_alternate_periods_still_estimate_the_correlation():
+    rng = np.random.default_rng(0)
+    area, step = np.divmod(np.arange(3000), 6)
+    paths = signal.lfilter([1], [1, -(0.8**2)], rng.normal(0, 2, (500, 40)))[:, -6:]
+    data = pd.DataFrame(
+        {"area": area, "year": 2 * step + area % 2, "x": rng.normal(size=3000), "var": 0.1}
+    )
+    data["y"] = paths.ravel() + rng.normal(0, 3, 500)[area] + rng.normal(0, 0.1**0.5, 3000)
+    assert fit(data).variance["rho_time"] == pytest.approx(0.8, abs=0.05)
 
 
 def test_n_time_reads_sorted_rows(panel, panel_neighbours, recorded):

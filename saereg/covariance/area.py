@@ -116,7 +116,12 @@ class AreaStructure(Structure):
         total = float(residuals @ (residuals * self.observed)) / self.n_observations
         # Starting high keeps the search away from a lesser maximum at zero.
         share = max(total - sampling, total / 4, sampling / 10) / (1 if self.time is None else 2)
-        return np.array([share if p.kind == "variance" else 0.0 for p in self.parameters])
+        start = np.array([share if p.kind == "variance" else 0.0 for p in self.parameters])
+        by_area = self.observed.reshape(-1, self.n_periods)
+        if self.time is not None and not (by_area[:, 1:] & by_area[:, :-1]).any():
+            # Without consecutive periods, rho_time = 0 is a stationary point whatever the data.
+            start[-1] = 0.5
+        return start
 
     @property
     def sampled_areas(self) -> Positions:

@@ -1,6 +1,7 @@
 """Nested dissection: an elimination order that keeps the factor of a map-like matrix sparse."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +11,8 @@ from saereg._arrays import Array, Positions
 
 # Below this size dense LAPACK calls cost less than the Python that would split further.
 _LEAF = 72
+# For larger maps the index arrays would take more memory than the factor.
+_SMALL_MAP = 10_000
 
 
 @dataclass(frozen=True)
@@ -35,11 +38,11 @@ class Front:
     parent: int
     in_parent: Positions
 
-    @property
+    @cached_property
     def width(self) -> int:
         return self.own.stop - self.own.start
 
-    @property
+    @cached_property
     def size(self) -> int:
         return self.width + len(self.boundary)
 
@@ -50,6 +53,19 @@ class Plan:
 
     order: Positions
     fronts: tuple[Front, ...]
+    _known_places: dict[int, Positions] = field(default_factory=dict)
+
+    def places_in_parent(self, at: int) -> Positions:
+        """Where a front's Schur complement lies in its parent's flat matrix."""
+        if at in self._known_places:
+            return self._known_places[at]
+        front = self.fronts[at]
+        places = (
+            front.in_parent[:, None] * self.fronts[front.parent].size + front.in_parent
+        ).ravel()
+        if len(self.order) <= _SMALL_MAP:
+            self._known_places[at] = places
+        return places
 
 
 def plan_elimination(pattern: sparse.csr_array) -> Plan:

@@ -6,11 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from saereg._arrays import Array
-from saereg.covariance.dissection import Front, Plan
-
-
-def _places_in_parent(front: Front, parent: Front) -> Array:
-    return (front.in_parent[:, None] * parent.size + front.in_parent).ravel()
+from saereg.covariance.dissection import Plan
 
 
 class SparseFactor:
@@ -41,7 +37,7 @@ class SparseFactor:
                 if front.parent not in waiting:
                     waiting[front.parent] = np.zeros(parent.size**2)
                 complement = dense[width:, width:] - below @ below.T
-                waiting[front.parent][_places_in_parent(front, parent)] += complement.ravel()
+                np.add.at(waiting[front.parent], plan.places_in_parent(at), complement.ravel())
         self.log_determinant = 2 * float(np.log(np.concatenate(pivots)).sum())
 
     def solve(self, x: Array) -> Array:
@@ -66,7 +62,7 @@ class SparseFactor:
             front, (dense, lower) = fronts[at], self._blocks[at]
             if front.parent >= 0:
                 inverse, width, size = dense, front.width, front.size
-                outer = known[front.parent].take(_places_in_parent(front, fronts[front.parent]))
+                outer = known[front.parent].take(self._plan.places_in_parent(at))
                 outer = outer.reshape(size - width, size - width)
                 if first_child[front.parent] == at:
                     del known[front.parent]

@@ -36,7 +36,7 @@ class Calendar:
     def of(cls, column: pd.Series) -> "Calendar":
         """The calendar of a column with at least two distinct times."""
         categories = None
-        times = _as_times(pd.Index(column.unique()).astype(object))
+        times = _as_times(pd.Index(column.unique()))
         if times is None:
             if not (isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered):
                 raise InputError(
@@ -57,7 +57,7 @@ class Calendar:
     def steps(self, labels: pd.Index) -> Positions:
         """The number of steps from the first period to each label."""
         codes, distinct = pd.factorize(labels)
-        times = distinct if self.categories is not None else _as_times(distinct.astype(object))
+        times = distinct if self.categories is not None else _as_times(distinct)
         exact = np.full(len(distinct), np.nan)
         if times is not None:
             exact = (_count(times, self.unit, self.categories) - self.origin) / self.step
@@ -75,6 +75,9 @@ class Calendar:
 
 def _as_times(values: pd.Index) -> pd.Index | None:
     """Numbers, dates or periods; None for words."""
+    if values.dtype.kind in "iu":
+        return values
+    values = values.astype(object)
     kind = types.infer_dtype(values)
     if kind in ("date", "datetime", "datetime64"):
         return pd.DatetimeIndex([pd.Timestamp(value).tz_localize(None) for value in values])

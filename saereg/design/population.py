@@ -12,7 +12,7 @@ from saereg._arrays import Array, Positions
 from saereg.design.area_data import one_row_per_area
 from saereg.design.census import census_matrices
 from saereg.design.expression import placeholders_in
-from saereg.design.labels import both_sides, loose_key, match_labels
+from saereg.design.labels import both_sides, loose_key, match_labels, sorted_codes
 from saereg.design.table import Table
 from saereg.design.terms import Terms
 from saereg.design.units import UnitDesign
@@ -39,6 +39,11 @@ class Population:
     x_means: Array
     z_means: Array
     sampled: Positions
+
+    @property
+    def ranks(self) -> Positions:
+        """The areas' places in the order of their labels, in which random numbers are drawn."""
+        return sorted_codes(self.labels)[0]
 
 
 def read_population(

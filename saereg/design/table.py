@@ -141,7 +141,8 @@ class Table:
         """A column that identifies areas or periods, so that none may be missing."""
         column = self.column(name, role)
         missing = column.isna().to_numpy()
-        if column.dtype == object and not all(isinstance(label, Hashable) for label in column):
+        is_mixed = column.dtype == object and types.infer_dtype(column).startswith("mixed")
+        if is_mixed and not all(isinstance(label, Hashable) for label in column):
             raise InputError(f"Column {name!r} ({role}) holds lists. Give each row one label.")
         if column.dtype.kind in "OU":
             missing = missing | column.isin(["", " "]).to_numpy()

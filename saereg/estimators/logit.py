@@ -120,7 +120,9 @@ class Logit(Estimator):
         )
         return replace(self, model=model, solution=model.solve(rates, self.solution, self.control))
 
-    def _draw(self, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    def _draw(
+        self, rng: np.random.Generator, ranks: Positions | slice
+    ) -> tuple[Array, Array, Array]:
         """New counts for the sampled rows, their probabilities, and each target's effect."""
         counts = self.model.counts
         own, fresh = (
@@ -131,7 +133,7 @@ class Logit(Estimator):
         low = np.maximum(np.floor(counts.trials), 1)
         whole = low + (rng.uniform(size=len(low)) < (low + 1) * (1 - low / counts.trials))
         cases = counts.trials * (rng.binomial(whole.astype(np.int64), probabilities) / whole)
-        return cases, probabilities, np.where(self.sampled >= 0, own[self.sampled], fresh)
+        return cases, probabilities, np.where(self.sampled >= 0, own[self.sampled], fresh[ranks])
 
     def _quantile_residuals(self, effects: Iterable[tuple[Array | float, float]]) -> Array:
         """Dunn and Smyth's residuals, under a mixture of (effect, weight) pairs."""
@@ -195,5 +197,5 @@ class LogitArea(Logit):
         return self.probabilities(predictor, self.solution.beta @ self.xt, self.sampled)
 
     def simulate(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        cases, _, effects = self._draw(rng)
+        cases, _, effects = self._draw(rng, slice(None))
         return cases, expit(self.solution.beta @ self.xt + effects)

@@ -18,6 +18,7 @@ class LogitUnit(Logit):
 
     census: Iterable[Chunk]
     sizes: Array
+    ranks: Positions
     event: str | None
     _known: dict[str, Array] = field(default_factory=dict, init=False)
 
@@ -81,7 +82,7 @@ class LogitUnit(Logit):
         return (self._sample_totals(counts.cases) + others) / self.sizes
 
     def simulate(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        cases, probabilities, effects = self._draw(rng)
+        cases, probabilities, effects = self._draw(rng, self.ranks)
 
         def moments(linear: Array, targets: Positions) -> list[Array]:
             p = expit(linear + effects[targets])
@@ -95,6 +96,9 @@ class LogitUnit(Logit):
         # The census does not say who was sampled, so the others' cases are drawn as one binomial
         # count, scaled to their exact mean and variance.
         whole, rate = np.ceil(n_others), mean / np.maximum(n_others, 1e-300)
-        deviation = rng.binomial(whole.astype(np.int64), rate) - whole * rate
+        order = np.argsort(self.ranks)
+        deviation = (
+            rng.binomial(whole[order].astype(np.int64), rate[order])[self.ranks] - whole * rate
+        )
         scale = np.sqrt(np.clip(variance / np.maximum(whole * rate * (1 - rate), 1e-300), 0, 1))
         return cases, (self._sample_totals(cases) + mean + scale * deviation) / self.sizes

@@ -75,9 +75,7 @@ class UnitEstimator(Estimator):
     ) -> Array:
         """The finite population's means, with new effects `root @ N(0, I)` for unsampled areas."""
         rest = self.rest
-        fresh = rng.standard_normal(rest.z.shape) @ root.T
-        effects = np.where(rest.sampled[:, None] >= 0, rest.take(effects), fresh)
-        errors = np.sqrt(rest.error_share * self.solution.theta[-1]) * rng.standard_normal(
-            len(fresh)
-        )
+        draws = rng.standard_normal((len(rest.z), len(root) + 1))[rest.ranks]
+        effects = np.where(rest.sampled[:, None] >= 0, rest.take(effects), draws[:, 1:] @ root.T)
+        errors = np.sqrt(rest.error_share * self.solution.theta[-1]) * draws[:, 0]
         return self._area_means(sample_means, effects) + errors

@@ -79,9 +79,11 @@ def logit_unit(
         areas = np.arange(len(design.areas))
         solved = solve_logit(*sample, design.terms, parsed.response_text, areas, arguments)
         if population is None or source is None:
-            estimator = LogitUnit(*solved, areas[:0], [], np.empty(0), event)
+            estimator = LogitUnit(*solved, areas[:0], [], np.empty(0), areas[:0], event)
         else:
             rows = census_rows(source, design, population.labels, solved.basis)
-            estimator = LogitUnit(*solved, population.sampled, rows, population.sizes, event)
+            estimator = LogitUnit(
+                *solved, population.sampled, rows, population.sizes, population.ranks, event
+            )
         call = Call(logit_unit, parsed, {**arguments, "data": table.frame, "census": source})
         return LogitUnitFit(call, estimator, design, population, order)

@@ -78,7 +78,9 @@ class UnitInput:
         population = self.population
         if population is None:
             none = np.empty(0)
-            return Remainder(none.astype(int), none, none, units.xt.T[:0], units.zt.T[:0])
+            return Remainder(
+                none.astype(int), none, none, units.xt.T[:0], units.zt.T[:0], none.astype(int)
+            )
         sampled, sizes = population.sampled, population.sizes
         per_unit = (sampled >= 0) / sizes
         x, z = (
@@ -91,7 +93,7 @@ class UnitInput:
         share = units.counts[sampled] * (sampled >= 0) / sizes
         # A fully sampled area has no remainder, however its published means were rounded.
         open_areas = share[:, None] < 1
-        return Remainder(sampled, share, sizes, x * open_areas, z * open_areas)
+        return Remainder(sampled, share, sizes, x * open_areas, z * open_areas, population.ranks)
 
     def require_identified(self, reduction: Reduction, *, penalised: bool = False) -> None:
         """Refuse a model that leaves no variation for one of its variances."""

@@ -73,7 +73,9 @@ class Reduction:
     def _directions(self, products: Array) -> tuple[Array, Array]:
         sizes, directions = np.linalg.eigh(products)
         kept = sizes > _NOISE * len(self.units.y)
-        return sizes[kept], directions.T[kept]
+        # Fixed signs keep a seeded bootstrap the same for any order of the rows.
+        signs = np.where(np.sqrt(np.arange(2, len(sizes) + 2)) @ directions < 0, -1, 1)
+        return sizes[kept], (directions * signs).T[kept]
 
     @cached_property
     def _members(self) -> list[Positions]:

@@ -9,7 +9,7 @@ import numpy as np
 from saereg._arrays import Array, Mask
 from saereg.covariance.layer import Layer
 from saereg.solvers.likelihood import is_adjusted, is_restricted
-from saereg.uncertainty.probing import Pairs, diagonals
+from saereg.uncertainty.second_order import second_order_terms
 
 
 def independent_mse(xt: Array, covariance: Layer, method: str) -> tuple[Array, Array]:
@@ -45,13 +45,14 @@ def correlated_mse(
     progress: bool | None,
 ) -> tuple[Array, Array]:
     """The estimator for any covariance; `interior` marks the parameters off their boundaries."""
+    terms = second_order_terms(covariance, block_size, progress)
     solved_x = covariance.solve(xt)
     inverse = np.linalg.inv(solved_x @ xt.T)
     moved = covariance.derivatives(solved_x)
     projected = moved @ solved_x.T @ inverse
     information = (
-        _derivative_products(covariance, block_size, progress)
-        - 2 * np.einsum("kan,lan->kl", inverse @ moved, covariance.solve(moved), optimize=True)
+        terms.traces
+        - 2 * np.einsum("kan,lan->kl", inverse @ moved, covariance.solve(moved))
         + np.einsum("kab,lba->kl", projected, projected)
     ) / 2
     spread = _inverse_over(information, interior)
@@ -60,43 +61,21 @@ def correlated_mse(
         score_bias -= np.einsum("kaa->k", projected) / 2
     if is_adjusted(method):
         score_bias[0] += 1 / covariance.variance
-    bias = spread @ score_bias
 
-    def pairs(probes: Array) -> Pairs:
-        signal = covariance.signal(probes)
-        rows = probes - covariance.solve(signal)
-        slopes = covariance.derivatives(rows)
-        mixed = covariance.solve(np.tensordot(2 * spread, slopes, 1))
-        correction = covariance.curvature(spread, rows) / 2 + np.tensordot(bias, slopes, 1)
-        return [(rows, signal), (rows, -correction), *zip(slopes, mixed, strict=True)]
-
-    terms = diagonals(pairs, xt.shape[1], block_size, progress)
     leftover = xt - covariance.signal(solved_x)
-    first_order = terms[0] + np.einsum("ij,ij->j", inverse @ leftover, leftover)
-    return first_order + terms[1:].sum(axis=0), first_order
-
-
-def _derivative_products(covariance: Layer, block_size: int, progress: bool | None) -> Array:
-    """tr(V⁻¹ V_k V⁻¹ V_l)."""
-    size = len(covariance.traces)
-    upper = np.triu_indices(size)
-
-    def pairs(probes: Array) -> Pairs:
-        left = covariance.derivatives(covariance.solve(probes))
-        right = covariance.solve(covariance.derivatives(probes))
-        return [(left[row], right[column]) for row, column in zip(*upper, strict=True)]
-
-    products = np.zeros((size, size))
-    products[upper] = diagonals(pairs, len(covariance.diagonal), block_size, progress).sum(axis=1)
-    return products + np.triu(products, 1).T
+    first_order = covariance.posterior_variances + np.einsum(
+        "ij,ij->j", inverse @ leftover, leftover
+    )
+    return first_order + terms.correction(spread, spread @ score_bias), first_order
 
 
 def _inverse_over(information: Array, chosen: Mask) -> Array:
     """The inverse of a block, zero elsewhere, whatever the units of its parameters."""
+    chosen = chosen & (information.diagonal() > 0)
     block = np.ix_(chosen, chosen)
     inverse = np.zeros_like(information)
     if chosen.any():
-        scale = np.sqrt(np.abs(information.diagonal()[chosen]))
+        scale = np.sqrt(information.diagonal()[chosen])
         scales = np.outer(scale, scale)
         inverse[block] = np.linalg.pinv(information[block] / scales, 1e-12, hermitian=True) / scales
     return inverse

@@ -22,6 +22,8 @@ class Remainder:
         n/N and N; without sizes, zero and infinity.
     x, z
         The columns' totals over the units not sampled, divided by N: (M, p) and (M, q).
+    ranks
+        The order in which the areas get their random numbers.
     """
 
     sampled: Positions
@@ -29,6 +31,7 @@ class Remainder:
     sizes: Array
     x: Array
     z: Array
+    ranks: Positions
 
     def take(self, by_sampled_area: Array) -> Array:
         """Values by target area, zero for the unsampled ones."""

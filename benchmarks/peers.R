@@ -1,0 +1,59 @@
+# Times one task of an R package: Rscript peers.R package.task data.csv [second.csv]
+# Prints [seconds, peak gigabytes, coefficients...]. Reading the data is not timed.
+
+arguments <- commandArgs(trailingOnly = TRUE)
+suppressMessages(library(sub("[.].*", "", arguments[1]), character.only = TRUE))
+d <- read.csv(arguments[2])
+formula <- y ~ x1 + x2
+
+if (grepl("spati", arguments[1])) {
+  edges <- as.matrix(read.csv(arguments[3])) + 1
+  W <- matrix(0, max(edges), max(edges))
+  W[edges] <- 1
+  W <- W / rowSums(W)
+}
+
+robust <- function(correlation = NULL) {
+  if (is.null(correlation)) rfh(formula, d, "var") else rfh(formula, d, "var", correlation)
+}
+
+task <- switch(arguments[1],
+  sae.fh = function() mseFH(formula, var, data = d)$est$fit$estcoef$beta,
+  sae.spatial = function() mseSFH(formula, var, W, data = d)$est$fit$estcoef$beta,
+  metafor.fh = function() {
+    fit <- rma(y, var, mods = ~ x1 + x2, data = d)
+    blup(fit)
+    coef(fit)
+  },
+  lme4.bhf = function() fixef(lmer(y ~ x1 + x2 + (1 | area), d)),
+  lme4.logit_unit = function() fixef(glmer(poor ~ x1 + x2 + (1 | area), d, binomial)),
+  lme4.logit_area = function() {
+    fit <- glmer(cbind(cases, n - cases) ~ x1 + x2 + (1 | area), d, binomial, nAGQ = 15)
+    bootMer(fit, fixef, nsim = 200, seed = 1)
+    fixef(fit)
+  },
+  saeRobust.pseudo = function() {
+    fit <- robust()
+    mse(fit, type = "pseudo", predType = "reblup")
+    fit$coefficients
+  },
+  saeRobust.boot = function() {
+    fit <- robust()
+    mse(fit, type = "boot", predType = "reblup", B = 100)
+    fit$coefficients
+  },
+  saeRobust.spatial = function() robust(corSAR1(W))$coefficients,
+  saeRobust.temporal = function() robust(corAR1(nTime = 10))$coefficients,
+  saeRobust.spatio_temporal = function() robust(corSAR1AR1(W = W, nTime = 10))$coefficients
+)
+
+# As for saereg: the median of warm calls, or the only call if that is slow.
+times <- system.time(coefficients <- task())[["elapsed"]]
+if (times < 2) times <- replicate(5, system.time(task())[["elapsed"]])
+
+peak <- "NaN"
+if (file.exists("/proc/self/status")) {
+  peak <- as.numeric(gsub("\\D", "", grep("VmHWM", readLines("/proc/self/status"), value = TRUE))) / 1e6
+}
+numbers <- c(median(times), peak, sprintf("%.12g", as.numeric(coefficients)))
+cat("\n[", paste(numbers, collapse = ","), "]\n", sep = "")
