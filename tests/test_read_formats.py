@@ -108,3 +108,11 @@ def test_an_spss_file_that_crashes_the_parser_is_refused(tmp_path):
     path.write_bytes(data)
     with pytest.raises(sae.InputError, match="damaged"):
         sae.read(path)
+
+
+def test_a_stata_file_that_claims_too_many_rows_is_refused(tmp_path):
+    path = tmp_path / "survey.dta"
+    pd.DataFrame({"y": [1.0]}).to_stata(path, version=118)
+    path.write_bytes(path.read_bytes().replace(b"<N>\x01\0\0", b"<N>\x01\0\x10"))
+    with pytest.raises(sae.InputError, match="more rows"):
+        sae.read(path)

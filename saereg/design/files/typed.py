@@ -55,6 +55,8 @@ def read_labelled(
     readstat = optional_module("pyreadstat", "io", f"Reading a {kind} file")
     reader = readstat.read_dta if kind == "Stata" else read_sav
     with parsing(file.name, kind, ", or give its encoding="):
+        if kind == "Stata":
+            _check_row_count(file)
         frame, meta = reader(str(file), encoding=encoding, dates_as_pandas_datetime=True)
     _check(frame, text, file.name)
     columns = {}
@@ -70,6 +72,18 @@ def read_labelled(
             column = _labelled(column, names, file.name)
         columns[name] = column
     return pd.DataFrame(columns)
+
+
+def _check_row_count(file: Path) -> None:
+    """The parser sets memory aside for as many rows as a Stata file claims, however small it is."""
+    with file.open("rb") as stream:
+        start = stream.read(128)
+    if tagged := re.search(rb"<byteorder>(.)SF.*?</K><N>(.{4}|.{8})</N>", start, re.DOTALL):
+        count, big_endian = tagged[2], tagged[1] == b"M"
+    else:  # Before Stata 13, the header had fixed positions.
+        count, big_endian = start[6:10], start[1:2] == b"\x01"
+    if int.from_bytes(count, "big" if big_endian else "little") > file.stat().st_size:
+        raise ValueError("its header is invalid or claims more rows than it can hold")
 
 
 def _check(frame: pd.DataFrame, text: list[str], source: str) -> None:
