@@ -143,10 +143,8 @@ def test_diagnostics_against_other_libraries(fit, areas, areas_neighbours):
     assert found.normality.p_value.iloc[0] == pytest.approx(stats.shapiro(residuals).pvalue)
     brown = ((table.direct - table.estimate) ** 2 / (model.d + table.mse)).sum()
     assert_allclose(found.tests.loc["brown"], [brown, stats.chi2.sf(brown, 60)])
-    line = smf.ols("direct ~ estimate", table).fit(cov_type="HC1")
-    assert_allclose(found.calibration, line.params)
-    wald = line.wald_test("Intercept = 0, estimate = 1", scalar=True)
-    assert_allclose(found.tests.loc["calibration"], [wald.statistic, wald.pvalue], rtol=1e-6)
+    line = smf.ols("direct ~ estimate", table).fit()
+    assert_allclose(found.calibration, [*line.params, line.rsquared])
     assert_allclose(found.shrinkage, model.d / variance)
     assert_allclose(
         found.precision.share_under,
@@ -188,7 +186,8 @@ def test_unequal_sample_sizes_and_zero_counts_raise_no_false_alarm():
     }
     assert sae.logit_area("y ~ 1", data, "n").diagnostics(B=20, rng=0).tests.p_value["brown"] > 0.05
     data = {"var": 1 / trials, "y": rng.normal(0, np.sqrt(1e-4 + 1 / trials))}
-    assert (sae.fh("y ~ 1", data, "var").diagnostics().normality.p_value > 0.01).all()
+    for model in (sae.fh, sae.rfh):
+        assert (model("y ~ 1", data, "var").diagnostics().normality.p_value > 0.01).all()
 
 
 def test_an_outlying_area_is_the_most_influential(units, units_means):

@@ -79,7 +79,7 @@ class AreaEstimator(Estimator):
     def standardised_residuals(self) -> Array:
         informative = self.structure.observed & ~self.structure.exact
         spread = np.sqrt(np.where(informative, np.abs(self.covariance.inverse_diagonal), np.nan))
-        return self.parts[-1] / (self.structure.noise.diagonal * spread)
+        return self.covariance.solve(self.residuals) / spread
 
     @property
     def marginal_residuals(self) -> Array:

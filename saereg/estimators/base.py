@@ -123,6 +123,11 @@ class Estimator(ABC):
         """For each target, the share of its effects' variance that the data leave unexplained."""
 
     @property
+    def unclipped_effects(self) -> list[Array]:
+        """The effects to check for normality. Huber's function would itself distort their shape."""
+        return self.effects
+
+    @property
     def effect_shares(self) -> Array:
         """For each predicted area effect, its variance as a share of the true effect's."""
         return 1 - self.shrinkage

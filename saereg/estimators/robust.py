@@ -51,6 +51,10 @@ class Robust(Estimator):
         return Pseudolinear(self.problem.xt, self.covariance, weights, self.robust_effects.weights)
 
     @property
+    def unclipped_effects(self) -> list[Array]:
+        return self.covariance.split(self._marginal_residuals)[:-1]
+
+    @property
     def converged(self) -> bool:
         return self.solution.converged and self.robust_effects.score <= effects.TOLERANCE
 

@@ -49,8 +49,9 @@ class RobustNestedError(Robust, UnitEstimator):
 
     @property
     def standardised_residuals(self) -> Array:
-        spread = self.solution.theta[1] * np.sqrt(self.covariance.inverse_diagonal)
-        return self.robust_effects.parts[1] / spread
+        return self.covariance.solve(self._marginal_residuals) / np.sqrt(
+            self.covariance.inverse_diagonal
+        )
 
     @property
     def shrinkage(self) -> Array:

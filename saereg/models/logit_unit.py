@@ -74,7 +74,9 @@ def logit_unit(
             (cases, sizes), event = counts_and_trials(table, parsed, trials), None
         design = build_unit_design(table, parsed, cases, missing, trials=sizes)
         population = read_population(design, None, None, source)
-        order = np.lexsort((design.y, design.x.sum(axis=1), design.codes))
+        # An order that neither the rows' order nor the columns' units change, for seeded draws.
+        spans = np.ptp(design.x, axis=0)
+        order = np.lexsort((design.y, design.x @ (1 / np.where(spans > 0, spans, 1)), design.codes))
         sample = (design.y[order], sizes[design.used][order], design.x[order], design.counts)
         areas = np.arange(len(design.areas))
         solved = solve_logit(*sample, design.terms, parsed.response_text, areas, arguments)

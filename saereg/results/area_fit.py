@@ -53,8 +53,10 @@ class AreaFit(Fit):
         rows = Rows(self._targets.rows.index, self._grid.cells)
         return rows.series(self._estimator.effects[0], "re")
 
-    def _named_effects(self) -> dict[str, pd.Series]:
-        return {"Random effects": self.random_effects[self._targets.sampled]}
+    def _named_effects(self, effects: list[Array]) -> dict[str, pd.Series]:
+        return {
+            "Random effects": self._targets.rows.series(effects[0], "re")[self._targets.sampled]
+        }
 
     def _effect_shares(self) -> Array | float:
         return self._estimator.effect_shares[self._grid.cells[self._targets.sampled]]

@@ -30,9 +30,9 @@ class Diagnostics(Summary):
     normality
         `skewness`, excess `kurtosis` and `p_value` for the residuals and each kind of effect.
     tests
-        `statistic` and `p_value` of "brown", "calibration" and, with neighbours, "moran".
+        `statistic` and `p_value` of "brown" and, with neighbours, "moran".
     calibration
-        The `intercept` and `slope` of the direct estimates regressed on the model's.
+        The `intercept`, `slope` and `r_squared` of the direct estimates regressed on the model's.
     precision
         For the `direct` and the `model` estimates: `median_cv`, and `share_under` the threshold.
     shrinkage
@@ -68,11 +68,10 @@ def diagnose(fit: "Fit", table: pd.DataFrame, w: Any, cv_threshold: float) -> Di
     )
 
     both = table.assign(variance=fit._expected_sampling_var(table) + table["mse"])[table["sampled"]]
-    line, *calibration = checks.calibration(both["direct"].to_numpy(), both["estimate"].to_numpy())
+    line = checks.calibration(both["direct"].to_numpy(), both["estimate"].to_numpy())
     both = both[both["variance"] > 0]
     found = {
         "brown": checks.brown_test(*both[["direct", "estimate", "variance"]].to_numpy().T),
-        "calibration": calibration,
     }
     if (moran := _moran(fit, w)) is not None:
         found["moran"] = moran
@@ -84,7 +83,10 @@ def diagnose(fit: "Fit", table: pd.DataFrame, w: Any, cv_threshold: float) -> Di
     precision = pd.DataFrame({"median_cv": cv.median(), "share_under": (cv < cv_threshold).mean()})
 
     parts = {"normality": normality, "tests": tests, "precision": precision, "shrinkage": shrinkage}
-    parts |= {"influence": influence, "calibration": pd.Series(line, ["intercept", "slope"])}
+    parts |= {
+        "influence": influence,
+        "calibration": pd.Series(line, ["intercept", "slope", "r_squared"]),
+    }
     sections = _sections(parts, len(both), cv_threshold)
     return Diagnostics(
         f"Diagnostics: {fit._title}",
@@ -130,11 +132,12 @@ def _sections(parts: dict[str, Any], n_compared: int, cv_threshold: float) -> tu
     }
     names = {
         "brown": f"Brown's goodness of fit ({n_compared:,} df)",
-        "calibration": "Direct on model estimates: is the line y = x?",
         "moran": "Moran's I of what the covariates leave",
     }
     line = {
-        "Direct on model estimates": "intercept {:.4g}, slope {:.4g}".format(*parts["calibration"])
+        "Direct on model estimates": "intercept {:.4g}, slope {:.4g}, R² {:.2f}".format(
+            *parts["calibration"]
+        )
     }
     limit = f"{100 * cv_threshold:g}%"
     precision = {
@@ -159,17 +162,18 @@ def _sections(parts: dict[str, Any], n_compared: int, cv_threshold: float) -> tu
 def _notes(fit: "Fit", normality: pd.DataFrame, tests: pd.DataFrame) -> tuple[str, ...]:
     rejected, notes = tests.index[tests["p_value"] < _SIGNIFICANT], []
     if (normality["p_value"] < _SIGNIFICANT).any():
+        is_robust = "reblup" in fit._estimator.predictors
+        advice = "A transformation" if is_robust else "A robust model or a transformation"
         notes.append(
-            "Residuals or effects are not normal; see plot(). A robust model or a transformation may "
-            "help the estimates, but the intervals of outlying areas stay too short."
+            f"Residuals or effects are not normal; see plot(). {advice} may help the estimates, "
+            "but the intervals of outlying areas stay too short."
         )
     if "brown" in rejected:
         notes.append("The estimates are further from the direct ones than their errors allow.")
-    if "calibration" in rejected:
-        notes.append(
-            "The line differs from y = x. A slope a little above one is expected, since each "
-            "estimate contains its own direct estimate."
-        )
+    notes.append(
+        "Each estimate contains its own direct estimate. So Brown's test is lenient, and a slope "
+        "above one is normal; a slope below one suggests bias."
+    )
     if "moran" in rejected and fit._neighbours is None:
         notes.append("Neighbours resemble each other beyond the covariates. cor_sar1 can use that.")
     return tuple(notes)

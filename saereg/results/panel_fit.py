@@ -37,12 +37,12 @@ class PanelFit(LinearAreaFit):
         }
         return pd.DataFrame(columns, index=self._targets.rows.index.copy())
 
-    def _named_effects(self) -> dict[str, pd.Series]:
+    def _named_effects(self, effects: list[Array]) -> dict[str, pd.Series]:
         sampled = self._targets.sampled
         areas = np.unique(self._grid_areas[sampled])
         return {
-            "Area effects": pd.Series(self._estimator.effects[0][areas], self._grid.areas[areas]),
-            "Time effects": self.random_effects["time_effect"][sampled],
+            "Area effects": pd.Series(effects[0][areas], self._grid.areas[areas]),
+            "Time effects": self._targets.rows.series(effects[1], "re")[sampled],
         }
 
     def _effect_shares(self) -> Array | float:

@@ -30,7 +30,7 @@ class PublishingView(ABC):
         return cast("Fit", self)
 
     @abstractmethod
-    def _named_effects(self) -> dict[str, pd.Series]:
+    def _named_effects(self, effects: list[Array]) -> dict[str, pd.Series]:
         """Each kind of effect under its title, for the areas or rows that have data."""
 
     @abstractmethod
@@ -145,7 +145,7 @@ class PublishingView(ABC):
         residuals = rows.series(self._fit._estimator.standardised_residuals, "resid").dropna()
         effects = {
             name: values / (np.sqrt((values**2).mean()) or 1.0)
-            for name, values in self._named_effects().items()
+            for name, values in self._named_effects(self._fit._estimator.unclipped_effects).items()
         }
         return {"Standardised residuals": residuals, **effects}
 

@@ -108,7 +108,10 @@ def _criteria(fit: "Fit") -> dict[str, str]:
 def _spread_table(fit: "Fit") -> pd.DataFrame:
     rows = {
         name: [*values.quantile([0, 0.25, 0.5]), values.mean(), *values.quantile([0.75, 1])]
-        for name, values in {**fit._named_effects(), "Residuals": fit.resid}.items()
+        for name, values in {
+            **fit._named_effects(fit._estimator.effects),
+            "Residuals": fit.resid,
+        }.items()
     }
     return pd.DataFrame.from_dict(
         rows, "index", columns=["Min", "25%", "Median", "Mean", "75%", "Max"]

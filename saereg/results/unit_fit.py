@@ -97,11 +97,11 @@ class UnitFit(Fit):
             effects = pd.DataFrame(known, population.labels.copy())
         return effects if effects.shape[1] > 1 else effects.iloc[:, 0].rename("re")
 
-    def _named_effects(self) -> dict[str, pd.Series]:
+    def _named_effects(self, effects: list[Array]) -> dict[str, pd.Series]:
         slopes = [f"Slopes of {name}" for name in self._effect_names[1:]]
         titles = ["Random intercepts" if slopes else "Random effects", *slopes]
-        effects = zip(titles, self._estimator.effects, strict=True)
-        return {title: pd.Series(values, self._design.areas) for title, values in effects}
+        pairs = zip(titles, effects, strict=True)
+        return {title: pd.Series(values, self._design.areas) for title, values in pairs}
 
     def _effect_shares(self) -> Array | float:
         return self._estimator.effect_shares

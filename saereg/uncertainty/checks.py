@@ -1,4 +1,4 @@
-"""Statistical tests of a fitted model. Each returns a statistic and its p-value."""
+"""The statistics behind the checks of a fitted model."""
 
 import math
 
@@ -27,20 +27,13 @@ def brown_test(direct: Array, estimate: Array, variance: Array) -> tuple[float, 
     return statistic, chdtrc(len(direct), statistic) if len(direct) else math.nan
 
 
-def calibration(direct: Array, estimate: Array) -> tuple[Array, float, float]:
-    """The line of direct on model estimates, and a robust Wald test that it is the identity."""
-    if len(direct) < 4 or np.ptp(estimate) <= 1e-12 * np.abs(estimate).max():
-        return np.full(2, np.nan), math.nan, math.nan
-    x = np.column_stack([np.ones(len(direct)), (estimate - estimate.mean()) / estimate.std()])
-    shift = x.T @ (direct - estimate) / len(x)
-    slope = 1 + shift[1] / estimate.std()
-    terms = x * (direct - estimate - x @ shift)[:, None]
-    statistic = float(shift @ np.linalg.pinv(terms.T @ terms) @ shift) * len(x) * (len(x) - 2)
-    return (
-        np.array([direct.mean() - slope * estimate.mean(), slope]),
-        statistic,
-        chdtrc(2, statistic),
-    )
+def calibration(direct: Array, estimate: Array) -> tuple[float, float, float]:
+    """The intercept, slope and R² of the least-squares line of direct on model estimates."""
+    if len(direct) < 3 or min(np.ptp(direct), np.ptp(estimate)) <= 1e-12 * np.abs(estimate).max():
+        return math.nan, math.nan, math.nan
+    correlation = np.corrcoef(direct, estimate)[0, 1]
+    slope = correlation * direct.std() / estimate.std()
+    return direct.mean() - slope * estimate.mean(), slope, correlation**2
 
 
 def moran(values: Array, weights: sparse.csr_array) -> tuple[float, float]:
