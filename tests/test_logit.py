@@ -266,7 +266,8 @@ def test_summary_and_plots_on_the_sids_counts():
         section.table for section in fit.summary().sections if section.title == "Coefficients"
     )
     assert_allclose(
-        table[["Odds ratio", "2.5%"]], np.exp(np.column_stack([fit.params, fit.conf_int().lower]))
+        table[["Odds ratio", "OR 2.5%"]],
+        np.exp(np.column_stack([fit.params, fit.conf_int().lower])),
     )
     residuals = fit._standardised()["Quantile residuals"]
     assert stats.kstest(residuals, "norm").pvalue > 0.05

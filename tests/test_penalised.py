@@ -260,3 +260,19 @@ def test_bad_x_var(areas):
     ]:
         with pytest.raises(sae.InputError, match=message):
             sae.fh(formula, areas, "var", x_var=x_var)
+
+
+def test_impossible_error_variances_under_a_penalty_get_a_warning(areas):
+    data = areas.assign(x1_var=1.2 * areas.x1.var())
+    with pytest.warns(sae.BoundaryWarning, match="exceed the variation"):
+        sae.fh("y ~ x1", data, "var", x_var={"x1": "x1_var"}, penalty=sae.Ridge(5))
+
+
+def test_x_var_with_one_very_precise_area(areas):
+    data = areas.assign(y=areas.x1, x1_var=0.0, var=areas["var"].mask(areas.index == 0, 1e-9))
+    assert_allclose(sae.fh("y ~ x1", data, "var", x_var={"x1": "x1_var"}).params, [0, 1], atol=1e-5)
+
+
+def test_a_penalty_cannot_name_a_term_of_the_other_level(units):
+    with pytest.raises(sae.InputError, match="'z', which is not at the unit level"):
+        sae.multilevel("y ~ x1 + z + (1 | area)", units, unit_penalty=sae.Lasso(1, unpenalized="z"))

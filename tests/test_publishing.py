@@ -206,3 +206,32 @@ def test_compare_shows_likelihoods_only_where_they_compare(fit, areas):
     assert table.mean_cv["reml"] == fit.estimates().cv.mean()
     assert table.distance["reml"] == pytest.approx(np.sqrt((fit.resid**2).mean()))
     assert sae.compare(a=fit, b=fit.update(". ~ x1")).aic.isna().all()
+
+
+def test_a_column_of_the_data_goes_by_row_even_if_areas_are_numbered(panel, areas):
+    data = panel.assign(area=np.arange(144) // 6, size=np.arange(144) % 7 + 1.0)
+    fit = sae.fh("y ~ x", data, "var", area="area", time="year", correlation=sae.cor_ar1())
+    assert fit.benchmark(115, data["size"]).equals(fit.benchmark(115, "size"))
+    numbered = areas.assign(area=np.arange(60)[::-1])
+    with pytest.raises(sae.InputError, match="row numbers or area labels"):
+        sae.fh("y ~ x1", numbered, "var", area="area").benchmark(98, numbered["n"])
+
+
+def test_diagnostics_when_no_coefficient_survives(areas, units, units_means):
+    for fit in (
+        sae.fh("y ~ 0 + x1", areas, "var", penalty=sae.Lasso(1e6)),
+        sae.bhf("y ~ 0 + x1 + (1 | area)", units, pop_means=units_means, penalty=sae.Lasso(1e6)),
+    ):
+        assert (fit.diagnostics().influence == 0).all()
+
+
+def test_a_benchmarked_table_can_be_exported(fit, tmp_path):
+    adjustment = {"target": 99, "weights": "n", "method": "mse"}
+    fit.export(tmp_path / "table.csv", benchmark=adjustment)
+    assert_allclose(
+        pd.read_csv(tmp_path / "table.csv").estimate, fit.benchmark(**adjustment).estimate
+    )
+    fit.export(tmp_path / "report.html", benchmark=adjustment)
+    assert "by mse; the MSE includes" in (tmp_path / "report.html").read_text("utf-8")
+    with pytest.raises(sae.InputError, match="with 'target'"):
+        fit.export(tmp_path / "table.csv", benchmark=99)

@@ -52,6 +52,7 @@ def test_freeze_and_added_steps_leave_other_draws_alone():
     frozen = sim.areas(5).generate(x=sim.normal()).freeze(0).generate(u=sim.normal())
     assert frozen.draw(1).x.equals(frozen.draw(2).x)
     assert not frozen.draw(1).u.equals(frozen.draw(2).u)
+    assert (frozen.draw(0).u != frozen.draw(0).x).all()
     sampled = NESTED.sample(sim.sample_number(9))
     assert_frame_equal(sampled.generate(z=sim.normal()).draw(1).drop(columns="z"), sampled.draw(1))
 
@@ -172,6 +173,10 @@ def test_the_fit_step_gives_what_the_models_give():
         (lambda: NESTED.generate(z=sim.normal(by="aera")), "Did you mean 'area'"),
         (lambda: NESTED.generate(z=sim.normal([1, 2], by="area")), "each of the 12 groups"),
         (lambda: NESTED.sample(sim.sample_number(31, by="area")), "31 from a stratum of 30"),
+        (lambda: sim.population({"weight": [70.0]}), "Rename it"),
+        (lambda: NESTED.response(z="2 * xx"), "'xx' is not defined"),
+        (lambda: NESTED.sample(sim.sample_number("unit", by="area")), "constant within"),
+        (lambda: NESTED.response(y=np.nan), "'y'.*is missing"),
         (lambda: sim.ar1(1), "between -1 and 1"),
         (lambda: sim.contaminate("e", 1), "exactly one of"),
         (lambda: sim.fit(sae.fh, "y ~ x", sampling_variance="v"), "Did you mean 'sampling_var'"),
@@ -180,3 +185,15 @@ def test_the_fit_step_gives_what_the_models_give():
 def test_bad_steps(build, message):
     with pytest.raises(sae.InputError, match=message):
         build().draw()
+
+
+def test_a_pipeline_keeps_its_own_values_and_reads_a_named_index():
+    values = np.zeros(2)
+    pipeline = sim.population(
+        pd.DataFrame({"area": ["a", "b"], "y": 1.0}).set_index("area")
+    ).generate(v=values)
+    values[:] = 9
+    assert pipeline.aggregate(sim.area_means()).draw()[["area", "v"]].to_numpy().tolist() == [
+        ["a", 0],
+        ["b", 0],
+    ]

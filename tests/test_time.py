@@ -106,3 +106,11 @@ def test_bad_panel_arguments(panel, panel_neighbours):
         sae.fh("y ~ x", panel, "var", correlation=sae.cor_ar1())
     with pytest.raises(sae.InputError, match="cor_sar1_ar1"):
         fit(panel, sae.cor_sar1(panel_neighbours))
+
+
+def test_newdata_matches_areas_and_periods_across_spellings(panel):
+    fitted = sae.fh("y ~ x", panel, "var", area="area", time="year")
+    respelt = panel.assign(area=panel.area.str.lower(), year=panel.year.astype(str))
+    assert_allclose(fitted.predict(newdata=respelt).eblup, fitted.fittedvalues)
+    with pytest.warns(sae.DataWarning, match="No row of newdata is in an area of the fit"):
+        fitted.predict(newdata=panel.assign(area="x" + panel.area))

@@ -239,7 +239,7 @@ class Estimator(ABC):
         """For a robust model, its maximum-likelihood counterpart."""
         return None
 
-    def weights(self, predictor: str, c: float | None, targets: Array) -> Array | None:
+    def weights(self, predictor: str, targets: Array) -> Array | None:
         """The rows of L in `prediction = L y`, for a model that has such a form."""
         return None
 

@@ -52,7 +52,7 @@ class FayHerriot(AreaEstimator, Classical):
             self.problem, structure=self.structure.without(self.structure.sampled_areas[[area]])
         )
 
-    def weights(self, predictor: str, c: float | None, targets: Array) -> Array | None:
+    def weights(self, predictor: str, targets: Array) -> Array | None:
         if self.penalty is not None:
             return None
         ones = [np.ones(len(part)) for part in self.parts]

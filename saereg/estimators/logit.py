@@ -113,11 +113,7 @@ class Logit(Estimator):
 
     def refit(self, response: Array) -> Self:
         model = replace(self.model, counts=replace(self.model.counts, cases=response))
-        rates = (
-            Rates(*np.zeros((2, len(self.solution.beta))))
-            if self.penalty is None
-            else self.penalty.rates
-        )
+        rates = Rates.none(len(self.solution.beta)) if self.penalty is None else self.penalty.rates
         return replace(self, model=model, solution=model.solve(rates, self.solution, self.control))
 
     def _draw(

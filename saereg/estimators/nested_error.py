@@ -167,7 +167,7 @@ class NestedError(Classical, UnitEstimator):
         scores = self.units.xt * (self.units.y - self.fitted) / self.solution.theta[-1]
         return scores, self.covariance.solve(self.problem.xt) @ self.problem.xt.T, None
 
-    def weights(self, predictor: str, c: float | None, targets: Array) -> Array | None:
+    def weights(self, predictor: str, targets: Array) -> Array | None:
         if self.penalty is not None:
             return None
         units, rest, solved_x = self.units, self.rest, self._solved_x()

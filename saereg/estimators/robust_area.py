@@ -50,7 +50,7 @@ class RobustFayHerriot(AreaEstimator, Robust):
             values = np.where(self._corrected(c)[1], clipped, values)
         return Mse(values * ~self.structure.exact)
 
-    def weights(self, predictor: str, c: float | None, targets: Array) -> Array | None:
+    def weights(self, predictor: str, targets: Array) -> Array | None:
         # A clipped prediction is the direct estimate plus a constant, which no weights express.
         return (
             None

@@ -123,9 +123,9 @@ class RobustNestedError(Robust, UnitEstimator):
         corrected = (self.rest.sampled >= 0) & (request.predictor == "reblupbc")
         return Mse(np.maximum(variance, 0) + squared_bias * ~corrected)
 
-    def weights(self, predictor: str, c: float | None, targets: Array) -> Array | None:
+    def weights(self, predictor: str, targets: Array) -> Array | None:
         coefficient_map = self.pseudolinear.coefficient_map
         if predictor == "linear":
             return self._population_means(self.rest.x, self.units.xt)[targets] @ coefficient_map
-        local = self._local_weights(predictor, c)
+        local = self._local_weights(predictor, None)
         return unit_pseudo.weight_rows(self.units, self.rest, coefficient_map, local)[targets]

@@ -51,9 +51,20 @@ class YbarraLohr(FayHerriot):
         )
         return terms @ terms.T * n_areas / (n_areas - len(xt))
 
+    def boundary_notes(self) -> list[str]:
+        notes, weights = (
+            super().boundary_notes(),
+            self.structure.observed / self.covariance.diagonal,
+        )
+        if self.error.exceeds_variation(self.problem.xt, weights, self.solution.beta != 0):
+            notes.append(
+                "The error variances in x_var exceed the variation of the selected covariates, so "
+                "only the penalty holds their coefficients. Check x_var before relying on this fit."
+            )
+        return notes
+
     def solve(self, problem: LinearProblem) -> Solution:
-        none = np.zeros(len(problem.xt))
-        rates = Rates(none, none) if self.penalty is None else self.penalty.rates
+        rates = Rates.none(len(problem.xt)) if self.penalty is None else self.penalty.rates
         return solve_noisy(problem, self.error, rates, self.method, self.solution, self.control)
 
     def simulate(self, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -69,5 +80,5 @@ class YbarraLohr(FayHerriot):
         problem = replace(self.problem, y=response[0], xt=response[1:])
         return replace(self, problem=problem, solution=self.solve(problem))
 
-    def weights(self, predictor: str, c: float | None, targets: Array) -> Array | None:
+    def weights(self, predictor: str, targets: Array) -> Array | None:
         return None

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from saereg._checks import one_of
 from saereg._parallel import one_thread
 from saereg.design.basis import Basis
@@ -162,11 +160,11 @@ def _with_covariate_errors(
         solution, tuned = plan.solve(model, given.area_order(), control)
         return YbarraLohr(problem, basis, control, solution, method, error, penalty=tuned)
     try:
-        solution = model.solve(Rates(*np.zeros((2, len(problem.xt)))), None, control)
+        solution = model.solve(Rates.none(len(problem.xt)), None, control)
     except CollapseError:
         raise InputError(
             f"The error variances in x_var are as large as the variation of {listing(x_var)} itself, "
             "so nothing is left to estimate from. Check that they are variances on the covariate's "
-            "scale, drop the covariate, or add penalty='lasso'."
+            "scale, or drop the covariate."
         ) from None
     return YbarraLohr(problem, basis, control, solution, method, error)

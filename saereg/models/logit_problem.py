@@ -63,7 +63,7 @@ def solve_logit(
     try:
         if plan is not None:
             return Solved(model, basis, control, *plan.solve(model, area_order, control))
-        rates = Rates(*np.zeros((2, x.shape[1])))
+        rates = Rates.none(x.shape[1])
         return Solved(
             model,
             basis,

@@ -10,7 +10,7 @@ from saereg.design.basis import Basis, require_enough_rows
 from saereg.design.penalty import ElasticNet, column_weights
 from saereg.design.terms import Terms
 from saereg.estimators.penalty import ChosenPenalty
-from saereg.exceptions import InputError
+from saereg.exceptions import InputError, listing
 from saereg.solvers.logit import SeparationError
 from saereg.solvers.path import Explorer, Level, Tunable, rates_at
 from saereg.solvers.penalised import CollapseError
@@ -43,6 +43,12 @@ class PenaltyPlan:
         levels, free = [], np.ones(x.shape[1], dtype=bool)
         for name, (penalty, columns) in by_level.items():
             weights = column_weights(penalty, terms) * columns
+            plain = np.array(terms.term_codes) != "1"
+            if (stray := (column_weights(penalty, terms) != plain) & ~np.asarray(columns)).any():
+                raise InputError(
+                    f"{name}_penalty names {listing(np.array(terms.names)[stray])}, which is not "
+                    f"at the {name} level. Name it in the other penalty."
+                )
             if not weights.any():
                 raise InputError(
                     f"{name and name + '_'}penalty has no {name and name + '-level '}term to "

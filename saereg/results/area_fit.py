@@ -16,7 +16,7 @@ from saereg.design.table import Table
 from saereg.design.variables import complete_rows
 from saereg.estimators.base import Estimator
 from saereg.results.call import Call
-from saereg.results.fit import Fit, warn_of_unknown_areas
+from saereg.results.fit import Fit, warn_of_unknown_areas, warn_of_unmatched_areas
 from saereg.results.layout import Rows, Targets
 from saereg.uncertainty.checks import cooks_distance
 
@@ -83,6 +83,8 @@ class AreaFit(Fit):
         linear[complete] = self._terms.matrix(variables.subset(complete)) @ self.params.to_numpy()
         if self._column("area") in table:
             index, cells, effect = self._locate(table)
+            if (cells < 0).all() and not effect.any():
+                warn_of_unmatched_areas(predictors, index, self._targets.rows.index)
         else:
             index, cells, effect = table.frame.index, np.full(len(table), -1), np.zeros(len(table))
             warn_of_unknown_areas(predictors)
@@ -101,6 +103,10 @@ class AreaFit(Fit):
         cells: Positions,
     ) -> dict[str, Array]:
         """From the new rows' x'β, effects and cells."""
+
+    @property
+    def _source_index(self) -> pd.Index:
+        return self._call.arguments["data"].index
 
     def _area_column(self, name: str, argument: str) -> pd.Series:
         return Table.of(self._call.arguments["data"]).column(name, argument)
@@ -122,9 +128,8 @@ class AreaFit(Fit):
         """Sums of (k, cells) values over the sampled rows of each area that has any."""
         (codes, areas), sampled = self._area_of_row, self._targets.sampled
         present, codes = np.unique(codes[sampled], return_inverse=True)
-        return np.array(
-            [np.bincount(codes, row) for row in by_cell[:, self._grid.cells[sampled]]]
-        ), areas[present]
+        totals = [np.bincount(codes, row) for row in by_cell[:, self._grid.cells[sampled]]]
+        return np.reshape(totals, (-1, len(present))), areas[present]
 
     def _area_residuals(self) -> tuple[pd.Series, pd.Index]:
         residuals = self._estimator.marginal_residuals
@@ -151,8 +156,16 @@ class AreaFit(Fit):
         """The labels of new rows, each one's cell of the grid (or -1), and its effect."""
         area, time = self._column("area"), self._column("time")
         labels = table.labels(area, "area")
-        if time is not None:
+        known = self._grid.areas
+        if time is None:
+            cells = match_repeated(labels, known, "newdata", "data")
+        else:
             labels = pd.MultiIndex.from_arrays([labels, table.labels(time, "time")])
-        known = self._grid.areas.to_flat_index()
-        cells = match_repeated(labels.to_flat_index(), known, "newdata", "data")
+            codes = [
+                match_repeated(labels.get_level_values(at), known.levels[at], "newdata", "data")
+                for at in (0, 1)
+            ]
+            cells = pd.MultiIndex.from_arrays(known.codes).get_indexer(
+                pd.MultiIndex.from_arrays(codes)
+            )
         return labels, cells, np.nan_to_num(Rows(labels, cells).take(self._estimator.effects[0]))

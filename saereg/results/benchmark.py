@@ -84,7 +84,13 @@ def _by_area(fit: "Fit", values: Any, argument: str) -> Table:
         values = fit._area_column(values, argument).array
     elif isinstance(values, Mapping | pd.Series):
         values = pd.Series(values)
-        if not values.index.equals(index):
+        by_row = values.index.equals(fit._source_index)
+        if by_row and not values.index.equals(index) and set(values.index) == set(index):
+            raise InputError(
+                f"The index of {argument} could be row numbers or area labels. Pass the column's "
+                "name, or .to_numpy() for values in the order of the rows."
+            )
+        if not by_row and not values.index.equals(index):
             values = values.array[_places(index, values.index, argument)]
     if np.ndim(values) != 1 or len(values) != len(index):
         raise InputError(

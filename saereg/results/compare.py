@@ -48,11 +48,12 @@ def compare(**fits: Fit) -> pd.DataFrame:
             member: getattr(fit, member) if comparable else np.nan
             for member in ("llf", "aic", "bic")
         }
-        rows[name] = (
-            row
-            | _precision(fit)
-            | {"note": "" if comparable else _why_not(keys[name], list(counts))}
-        )
+        notes = [] if comparable else [_why_not(keys[name], list(counts))]
+        notes += [
+            f"{parameter} is zero, so mean_cv flatters"
+            for parameter in fit.variance.index[fit.variance == 0]
+        ]
+        rows[name] = row | _precision(fit) | {"note": "; ".join(notes)}
     return pd.DataFrame.from_dict(rows, "index")
 
 
@@ -73,7 +74,7 @@ def _why_not(key: tuple[Hashable, ...] | None, keys: list[tuple[Hashable, ...]])
     if key is None:
         return "no likelihood"
     if sum(other[0] == key[0] for other in keys) == 1:
-        return "other data or scale"
+        return "other data or scale than the other likelihoods"
     return "use method='ml' throughout to compare likelihoods"
 
 

@@ -1,13 +1,14 @@
 """Writing a fit's estimates, and the evidence for them, to a file."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from saereg._checks import check_options
+from saereg._checks import check_options, one_of
 from saereg._files import replacing
 from saereg.exceptions import InputError, listing, optional_module
 from saereg.report.cv import cv_plot
@@ -30,30 +31,38 @@ _CV_THRESHOLD = 0.2
 
 
 def export(
-    fit: "Fit", path: str | os.PathLike[str], level: float = 0.95, **mse_options: Any
+    fit: "Fit",
+    path: str | os.PathLike[str],
+    level: float,
+    benchmark: Mapping[str, Any] | None,
+    mse_options: dict[str, Any],
 ) -> None:
-    """Write the estimates to a file. If that fails, an existing file stays as it was.
-
-    Parameters
-    ----------
-    fit
-        A fitted model.
-    path
-        Its suffix picks the format: ".csv" for the table of estimates, ".xlsx" for a workbook
-        that adds the summary and diagnostics, or ".html" for a report that also has plots.
-    level, **mse_options
-        As in `Fit.estimates`. The MSE is computed once, for table, diagnostics and plots.
-    """
+    """Carry out `Fit.export`. The MSE is computed once, for table, diagnostics and plots."""
     check_options(fit.mse, mse_options, "export()")
+    if benchmark is not None:
+        if not isinstance(benchmark, Mapping) or "target" not in benchmark:
+            raise InputError(
+                "benchmark must be a dict of arguments for benchmark(), with 'target'."
+            )
+        for name in benchmark:
+            one_of(name, ("target", "weights", "by", "method", "statistic"), "A key of benchmark")
     target = _checked_path(path, len(fit._targets.rows.index))
     suffix = target.suffix.lower()
-    table = fit.estimates(level, **mse_options)
+    if benchmark is None:
+        table = fit.estimates(level, **mse_options)
+    else:
+        table = fit.benchmark(**benchmark, level=level, **mse_options)
     with replacing(target) as draft:
         if suffix == ".csv":
             write_csv(draft, table)
             return
         summary = fit.summary()
-        method = Section("Estimates", facts=_method(fit, table, level, mse_options))
+        facts = _method(fit, table, level, mse_options)
+        if benchmark is not None:
+            facts["Benchmarked"] = (
+                f"by {benchmark.get('method', 'ratio')}; the MSE includes the adjustment"
+            )
+        method = Section("Estimates", facts=facts)
         reports = {
             "Summary": replace(summary, sections=(*summary.sections, method)),
             "Diagnostics": diagnose(fit, table, None, _CV_THRESHOLD),

@@ -10,6 +10,7 @@ import pandas as pd
 from saereg._arrays import Array, Seed
 from saereg._checks import check_options, fraction, one_of, some_of
 from saereg._parallel import one_thread
+from saereg.design.labels import both_sides
 from saereg.design.scales import ORIGINAL, Scale
 from saereg.design.table import Table
 from saereg.estimators.base import Estimator, coefficient_of_variation
@@ -38,6 +39,15 @@ def warn_of_unknown_areas(predictors: tuple[str, ...]) -> None:
         warn(
             "newdata does not say which area each row is in, so all count as new areas, without "
             "a random effect. Give the model and newdata an area column, or ask for 'linear'.",
+            DataWarning,
+        )
+
+
+def warn_of_unmatched_areas(predictors: tuple[str, ...], labels: pd.Index, known: pd.Index) -> None:
+    if predictors != ("linear",):
+        warn(
+            "No row of newdata is in an area of the fit, so none gets a random effect. "
+            f"{both_sides(labels, known, 'newdata', 'data')} If they are all new, ask for 'linear'.",
             DataWarning,
         )
 
@@ -294,11 +304,12 @@ class Fit(ParameterView, PenaltyView, PublishingView):
                 f"the limit is {MOST_WEIGHTS:,} entries. predict() and mse() work without it."
             )
         with one_thread:
-            matrix = estimator.weights(predictor, None, targets.positions)
+            matrix = estimator.weights(predictor, targets.positions)
         if matrix is None:
             raise InputError(
                 f"The predictor {predictor!r} of this model is not a weighted sum of the "
-                "responses. weights() exists for the unpenalised 'eblup', 'reblup' and 'linear'."
+                "responses. weights() exists for 'eblup', 'reblup' and 'linear' in linear models "
+                "without a penalty or x_var."
             )
         used = ~np.isnan(response)
         matrix = matrix[:, observations.positions[used]]

@@ -33,10 +33,11 @@ class LinearAreaFit(AreaFit):
         if self._scale is ORIGINAL:
             return values
         estimator = self._estimator
-        if (cells < 0).any() and len(estimator.parameters) > 1:
+        if (cells < 0).any() and (len(estimator.parameters) > 1 or self._column("x_var")):
             raise InputError(
-                "With a transform and a correlation, newdata can only hold the fit's own areas and "
-                "periods. Add the others to the data as unsampled rows, and call update(data=...)."
+                "With a transform and a correlation or x_var, each row of newdata must name one of "
+                "the fit's own areas and periods. Add other rows to the data as unsampled, and "
+                "call update(data=...)."
             )
         with one_thread:
             unknown = (

@@ -3,7 +3,7 @@
 import functools
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -12,9 +12,11 @@ import pandas as pd
 from saereg._arrays import Array
 from saereg._checks import check_options, one_of
 from saereg.report.qq import qq_plot
+from saereg.results import figures
 from saereg.results.benchmark import benchmark
 from saereg.results.diagnostics import Diagnostics, diagnose
 from saereg.results.errors import FOR_THIS_MODEL
+from saereg.results.export import export
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,6 +38,11 @@ class PublishingView(ABC):
     @abstractmethod
     def _area_column(self, name: str, argument: str) -> pd.Series:
         """A column of the user's tables, in the order of the estimates."""
+
+    @property
+    @abstractmethod
+    def _source_index(self) -> pd.Index:
+        """The index of the user's table that has one row per estimate."""
 
     @abstractmethod
     def _area_residuals(self) -> tuple[pd.Series, pd.Index]:
@@ -108,14 +115,28 @@ class PublishingView(ABC):
         """
         return benchmark(self._fit, target, weights, by, method, statistic, level, mse_options)
 
-    def export(self, path: str | os.PathLike[str], level: float = 0.95, **mse_options: Any) -> None:
-        """Write the estimates as ".csv", as a formatted ".xlsx" workbook, or as an ".html" report.
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        level: float = 0.95,
+        *,
+        benchmark: Mapping[str, Any] | None = None,
+        **mse_options: Any,
+    ) -> None:
+        """Write the estimates to a file. An existing one is replaced only by a complete one.
 
-        An existing file is replaced only once the new one is complete.
+        Parameters
+        ----------
+        path
+            Its suffix picks the format: ".csv" for the table, ".xlsx" for a workbook that adds
+            the summary and diagnostics, or ".html" for a report that also has plots.
+        benchmark
+            Arguments of `benchmark`, such as ``{"target": 14.2, "weights": "population"}``, to
+            write the adjusted estimates.
+        level, **mse_options
+            As for `estimates`.
         """
-        from saereg.results.export import export
-
-        export(self._fit, path, level, **mse_options)
+        export(self._fit, path, level, benchmark, mse_options)
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
         """Draw a figure; docs/output.md lists the kinds and their options.
@@ -134,8 +155,8 @@ class PublishingView(ABC):
             "qq": lambda: qq_plot(self._standardised()),
             "agreement": _plot_of(fit.predict),
             "cv": _plot_of(fit.mse),
-            "estimates": lambda **options: _figures().plot_estimates(fit, **options),
-            "map": lambda **options: _figures().plot_map(fit, **{"shapes": None, **options}),
+            "estimates": lambda **options: figures.plot_estimates(fit, **options),
+            "map": lambda **options: figures.plot_map(fit, **{"shapes": None, **options}),
             **fit._penalty_plots(),
         }
 
@@ -148,12 +169,6 @@ class PublishingView(ABC):
             for name, values in self._named_effects(self._fit._estimator.unclipped_effects).items()
         }
         return {"Standardised residuals": residuals, **effects}
-
-
-def _figures() -> Any:
-    from saereg.results import figures
-
-    return figures
 
 
 def _plot_of(method: Callable[..., Any]) -> Callable[..., "Figure"]:

@@ -48,9 +48,9 @@ def _coefficient_table(fit: "Fit") -> pd.DataFrame:
     if fit._has_odds_ratios:
         # The interval is shown for the odds ratio, which is what gets reported.
         shown = table.filter(["Estimate", "2.5%", "97.5%"]).rename(
-            columns={"Estimate": "Odds ratio"}
+            columns={"Estimate": "Odds ratio", "2.5%": "OR 2.5%", "97.5%": "OR 97.5%"}
         )
-        table = table.drop(columns=shown.columns, errors="ignore").join(
+        table = table.drop(columns=["2.5%", "97.5%"], errors="ignore").join(
             np.exp(shown.clip(upper=700))
         )
     if (penalty := fit._estimator.penalty) is not None:
@@ -113,9 +113,11 @@ def _spread_table(fit: "Fit") -> pd.DataFrame:
             "Residuals": fit.resid,
         }.items()
     }
-    return pd.DataFrame.from_dict(
+    table = pd.DataFrame.from_dict(
         rows, "index", columns=["Min", "25%", "Median", "Mean", "75%", "Max"]
     )
+    # A mean that the equations force to zero would otherwise print as rounding noise.
+    return table.mask(table.abs().lt(1e-12 * table.abs().max(axis=1), axis=0), 0.0)
 
 
 def _score_table(fit: "Fit") -> pd.DataFrame:

@@ -14,7 +14,7 @@ from saereg.design.variables import complete_rows
 from saereg.estimators.base import Estimator
 from saereg.exceptions import InputError, counted
 from saereg.results.call import Call
-from saereg.results.fit import Fit, warn_of_unknown_areas
+from saereg.results.fit import Fit, warn_of_unknown_areas, warn_of_unmatched_areas
 from saereg.results.layout import Rows, Targets
 from saereg.uncertainty.checks import cooks_distance
 
@@ -106,6 +106,11 @@ class UnitFit(Fit):
     def _effect_shares(self) -> Array | float:
         return self._estimator.effect_shares
 
+    @property
+    def _source_index(self) -> pd.Index:
+        pop_means = self._call.arguments.get("pop_means")
+        return (self._targets.rows if pop_means is None else pop_means).index
+
     def _area_column(self, name: str, argument: str) -> pd.Series:
         assert self._population is not None
         labels, arguments = self._population.labels, self._call.arguments
@@ -134,7 +139,9 @@ class UnitFit(Fit):
     def _influence(self) -> pd.Series:
         scores, gram, _ = self._estimator.score_contributions()
         codes = self._design.codes if self._order is None else self._design.codes[self._order]
-        totals = np.array([np.bincount(codes, row) for row in scores])
+        totals = np.reshape(
+            [np.bincount(codes, row) for row in scores], (-1, len(self._design.areas))
+        )
         return pd.Series(cooks_distance(totals, gram), self._design.areas)
 
     def _data_facts(self) -> dict[str, str]:
@@ -166,6 +173,8 @@ class UnitFit(Fit):
         if design.area in table:
             labels = table.labels(design.area, "the area")
             areas = match_repeated(labels, design.areas, "newdata", "data")
+            if (areas < 0).all():
+                warn_of_unmatched_areas(predictors, labels, design.areas)
         else:
             warn_of_unknown_areas(predictors)
         x = design.terms.matrix(fixed.subset(complete))

@@ -9,7 +9,7 @@ from saereg._arrays import Array, Positions
 from saereg._checks import one_of
 from saereg.design.survey import Survey
 from saereg.estimators.direct import direct_estimates
-from saereg.sim.steps import By, Generator, Step, group_codes, names_in, table_of
+from saereg.sim.steps import By, Generator, Step, complete_numbers, group_codes, names_in
 
 
 def area_mean(column: str, *, by: By = "area") -> Generator:
@@ -17,7 +17,7 @@ def area_mean(column: str, *, by: By = "area") -> Generator:
 
     def generate(frame: pd.DataFrame) -> Array:
         codes = group_codes(frame, by)
-        return (np.bincount(codes, table_of(frame).numbers(column, "column")) / np.bincount(codes))[
+        return (np.bincount(codes, complete_numbers(frame, column, "column")) / np.bincount(codes))[
             codes
         ]
 
@@ -35,7 +35,7 @@ def area_means(
 
     Numeric columns become their sample means, weighted by `weight` if there is one. Columns that
     are constant within the population's areas keep their value, also in unsampled areas. The step
-    adds the sizes `n` and `N`, and ``<response>_var``, the sampling variance as from `direct`.
+    sets the sizes `n` and `N`, and ``<response>_var``, the sampling variance as from `direct`.
 
     Parameters
     ----------
@@ -53,7 +53,7 @@ def area_means(
         )
         for name in names_in(known):
             result[name] = np.bincount(
-                everyone, table_of(population).numbers(name, "known")
+                everyone, complete_numbers(population, name, "known")
             ) / np.bincount(everyone)
         result["N"] = np.bincount(everyone)
 
@@ -66,7 +66,7 @@ def area_means(
             [*result, "weight", "unit"]
         ):
             own[name] = np.bincount(codes, weights * frame[name]) / np.bincount(codes, weights)
-        y = table_of(frame).numbers(response, "response")
+        y = complete_numbers(frame, response, "response")
         sizes = result["N"].to_numpy()[places] if len(frame) < len(population) else None
         own[f"{response}_var"] = direct_estimates(
             Survey(y, codes, own.index, weights, sizes), "mean", pooled

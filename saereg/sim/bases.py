@@ -39,5 +39,16 @@ def panel(n_areas: int, n_periods: int) -> Pipeline:
 
 
 def population(data: Any) -> Pipeline:
-    """A fixed population, for design-based studies in which only the sample is random."""
-    return Pipeline(Table.of(data).frame)
+    """A fixed population, for design-based studies in which only the sample is random.
+
+    Named index levels become columns. The sampling steps write the column `weight`, so the
+    population must not have one.
+    """
+    frame = Table.of(data).frame
+    if "weight" in frame:
+        raise InputError(
+            "The population has a column 'weight', which sampling would take for a design "
+            "weight. Rename it."
+        )
+    levels = [name for name in frame.index.names if name is not None and name not in frame]
+    return Pipeline(frame.reset_index(levels) if levels else frame)

@@ -41,8 +41,9 @@ def fit(
     extract
         A function from the fit to a dict of further columns, such as its parameters.
     """
-    check_options(model, arguments, f"{model.__name__}()")
-    names: Mapping[str, Any] = name if isinstance(name, Mapping) else {name or model.__name__: None}
+    own_name = getattr(getattr(model, "func", model), "__name__", "model")
+    check_options(model, arguments, f"{own_name}()")
+    names: Mapping[str, Any] = name if isinstance(name, Mapping) else {name or own_name: None}
     options = dict(mse) if isinstance(mse, Mapping) else {}
     is_unit_level = "census" in signature(model).parameters
 

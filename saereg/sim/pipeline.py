@@ -1,5 +1,6 @@
 """An immutable sequence of steps that makes one simulated data set."""
 
+import copy
 import functools
 import os
 from dataclasses import dataclass
@@ -45,6 +46,7 @@ class Pipeline:
 
     _base: pd.DataFrame
     _steps: tuple[tuple[str, Step], ...] = ()
+    _n_freezes: int = 0
 
     def _with(self, stage: str, steps: tuple[Step, ...], columns: dict[str, Any]) -> "Pipeline":
         for step in steps:
@@ -52,8 +54,16 @@ class Pipeline:
                 raise InputError(
                     f"A step must be a function of a DataFrame, not {type(step).__name__}."
                 )
-        added: list[Step] = [*steps, *(Assign(name, source) for name, source in columns.items())]
-        return Pipeline(self._base, (*self._steps, *((stage, step) for step in added)))
+        added: list[Step] = [
+            *steps,
+            *(
+                Assign(name, source if callable(source) else copy.deepcopy(source))
+                for name, source in columns.items()
+            ),
+        ]
+        return Pipeline(
+            self._base, (*self._steps, *((stage, step) for step in added)), self._n_freezes
+        )
 
     def generate(self, /, *steps: Step, **columns: Any) -> "Pipeline":
         """Add covariates, effects and errors."""
@@ -85,12 +95,15 @@ class Pipeline:
 
     def freeze(self, rng: Seed = None) -> "Pipeline":
         """A pipeline whose base is one draw of this one, to hold covariates or a population fixed."""
-        return Pipeline(self.draw(rng))
+        return Pipeline(self.draw(rng), (), self._n_freezes + 1)
 
     def draw(self, rng: Seed = None, until: str | None = None) -> pd.DataFrame:
         """One simulated data set, after all stages or after the stage `until`."""
         last = len(STAGES) if until is None else STAGES.index(one_of(until, STAGES, "until")) + 1
-        return self._draw(seed_sequence(rng), last)
+        # With the seed that froze the base, new steps must not repeat its random numbers.
+        seed = seed_sequence(rng)
+        key = (*seed.spawn_key, *[0] * self._n_freezes)
+        return self._draw(np.random.SeedSequence(seed.entropy, spawn_key=key), last)
 
     def _draw(self, seed: np.random.SeedSequence, n_stages: int = len(STAGES)) -> pd.DataFrame:
         frame = as_frame(self._base, "base")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from saereg._arrays import Array, Positions
 from saereg.design.table import Table
-from saereg.exceptions import InputError
+from saereg.exceptions import InputError, listing
 
 Step: TypeAlias = Callable[..., pd.DataFrame]
 Generator: TypeAlias = Callable[..., Any]
@@ -40,7 +40,13 @@ class Assign:
     ) -> pd.DataFrame:
         values = self.source
         if isinstance(values, str):
-            values = frame.eval(values, engine="python")
+            try:
+                values = frame.eval(values, engine="python")
+            except (NameError, SyntaxError) as error:
+                raise InputError(
+                    f"The expression {values!r} for {self.name} cannot be evaluated: {error}. "
+                    f"The columns are {listing(frame.columns, 12)}."
+                ) from None
         elif callable(values):
             values = call(values, frame, {"rng": rng, "population": population, "sample": sample})
         return frame.assign(**{self.name: values})
@@ -48,6 +54,15 @@ class Assign:
 
 def table_of(frame: pd.DataFrame) -> Table:
     return Table(frame, "the simulated data", frame.index)
+
+
+def complete_numbers(frame: pd.DataFrame, name: str, argument: str) -> Array:
+    """A column that has no missing value."""
+    table = table_of(frame)
+    values = table.numbers(name, argument)
+    if (missing := np.isnan(values)).any():
+        raise InputError(f"Column {name!r} ({argument}) is missing in {table.rows(missing)}.")
+    return values
 
 
 def group_codes(frame: pd.DataFrame, by: By) -> Positions:
@@ -74,7 +89,10 @@ def per_group(value: Any, frame: pd.DataFrame, by: By, codes: Positions, argumen
     first = np.empty(n_groups, dtype=np.intp)
     first[codes[::-1]] = np.arange(len(codes))[::-1]
     if isinstance(value, str):
-        return table_of(frame).numbers(value, argument)[first]
+        by_row = complete_numbers(frame, value, argument)
+        if (by_row != by_row[first][codes]).any():
+            raise InputError(f"Column {value!r} ({argument}) must be constant within each group.")
+        return by_row[first]
     if isinstance(value, Mapping | pd.Series) and isinstance(by, str):
         value = pd.Series(value).reindex(frame[by].iloc[first])
     try:

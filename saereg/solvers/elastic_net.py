@@ -17,6 +17,10 @@ class Rates(NamedTuple):
     l1: Array
     l2: Array
 
+    @classmethod
+    def none(cls, size: int) -> "Rates":
+        return cls(np.zeros(size), np.zeros(size))
+
     @property
     def free(self) -> Array:
         return (self.l1 == 0) & (self.l2 == 0)

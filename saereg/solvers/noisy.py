@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from saereg._arrays import Array
+from saereg._arrays import Array, Mask
 from saereg.covariance.area import AreaStructure
 from saereg.solvers.elastic_net import Rates, elastic_net
 from saereg.solvers.penalised import CollapseError, kkt_score
@@ -30,6 +30,14 @@ class CovariateError:
         return (xt * weights) @ xt.T - (
             self.loadings.T * (self.variances @ weights)
         ) @ self.loadings
+
+    def exceeds_variation(self, xt: Array, weights: Array, columns: Mask) -> bool:
+        """Whether the errors account for all variation in some combination of these columns."""
+        inflated = CovariateError(
+            self.variances * (1 + _LEAST_CURVATURE), self.loadings[:, columns]
+        )
+        sizes = np.linalg.eigvalsh(inflated.corrected_gram(xt[columns], weights))
+        return bool(len(sizes) and sizes[0] < -1e-13 * np.abs(sizes).max())
 
 
 def solve_noisy(
@@ -57,7 +65,7 @@ def solve_noisy(
         known = sampling_var + error.added_variance(beta)
         weights = observed / (variance + known)
         gram, target = (
-            _usable(error.corrected_gram(xt, weights), xt, weights, rates),
+            _usable_gram(error, xt, weights, rates),
             xt @ (weights * y),
         )
         beta_score = kkt_score(rates, target - gram @ beta, beta, gram)
@@ -75,14 +83,15 @@ def solve_noisy(
     return Solution(offset + beta, theta, beta_score, np.array([theta_score]), n_iter, converged)
 
 
-def _usable(gram: Array, xt: Array, weights: Array, rates: Rates) -> Array:
+def _usable_gram(error: CovariateError, xt: Array, weights: Array, rates: Rates) -> Array:
     """The corrected matrix, made positive definite where a penalty allows that."""
+    gram = error.corrected_gram(xt, weights)
+    if not error.exceeds_variation(xt, weights, np.ones(len(xt), dtype=bool)):
+        return gram
+    if error.exceeds_variation(xt, weights, rates.free):
+        raise CollapseError
     least = _LEAST_CURVATURE * (xt**2 @ weights).mean()
     sizes, directions = np.linalg.eigh(gram)
-    if sizes[0] >= least:
-        return gram
-    if rates.free.any() and np.linalg.eigvalsh(gram[np.ix_(rates.free, rates.free)])[0] < least:
-        raise CollapseError
     return (directions * np.maximum(sizes, least)) @ directions.T
 
 
