@@ -194,3 +194,13 @@ def test_refused_combinations(areas, two_levels):
     with pytest.raises(sae.InputError, match="same tune"):
         fit_levels(*two_levels, unit=sae.Lasso(tune="bic"))
     assert isinstance(fit_levels(*two_levels, unit=None).lam, pd.Series)
+
+
+def test_the_corrected_lasso_without_errors_tunes_like_the_lasso():
+    rng, names = np.random.default_rng(2), [f"x{j}" for j in range(7)]
+    data = pd.DataFrame(rng.normal(188, 50, (50, 7)), columns=names)
+    data = data.assign(y=3 * data.sum(axis=1) + rng.normal(0, 300, 50), var=9e4, zero=0.0)
+    plain = sae.fh("y ~ . - zero", data, "var", penalty=sae.Lasso(grid=10))
+    assert_allclose(
+        plain.update(x_var=dict.fromkeys(names, "zero")).params, plain.params, rtol=1e-4
+    )

@@ -143,6 +143,17 @@ class AreaFit(Fit):
         totals, labels = self._sampled_totals(scores / np.maximum(1 - leverage, 1e-8))
         return pd.Series(cooks_distance(totals, gram), labels)
 
+    def _panel_rows(self) -> tuple[pd.Index, pd.Index, Array] | None:
+        index, grid = self._targets.rows.index, self._grid
+        if self._column("time") is not None:
+            times, calendar = index.get_level_values(1), grid.calendar
+            steps = pd.factorize(times, sort=True)[0] if calendar is None else calendar.steps(times)
+            return index.get_level_values(0), times, steps
+        if grid.n_periods == 1:
+            return None
+        codes, steps = np.divmod(grid.cells, grid.n_periods)
+        return grid.areas[codes], pd.Index(steps + 1), steps
+
     @property
     def _neighbours(self) -> Any:
         if self._grid.weights is None:

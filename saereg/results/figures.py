@@ -14,7 +14,6 @@ from saereg.design.shapes import match_shapes
 from saereg.exceptions import InputError, listing
 from saereg.report.estimates import estimates_plot
 from saereg.report.maps import map_plot
-from saereg.results.area_fit import AreaFit
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -81,13 +80,8 @@ def quantity(fit: "Fit") -> str:
 def _one_period(fit: "Fit", time: Any) -> tuple[Positions, pd.Index, object]:
     """The rows of the estimates to map, their areas, and their period if there is one."""
     index = fit._targets.rows.index
-    if isinstance(fit, AreaFit) and fit._column("time") is not None:
-        areas, times = index.get_level_values(0), index.get_level_values(-1)
-        calendar = fit._grid.calendar
-        steps = pd.factorize(times, sort=True)[0] if calendar is None else calendar.steps(times)
-    elif isinstance(fit, AreaFit) and fit._grid.n_periods > 1:
-        codes, steps = np.divmod(fit._grid.cells, fit._grid.n_periods)
-        areas, times = fit._grid.areas[codes], pd.Index(steps + 1)
+    if (panel := fit._panel_rows()) is not None:
+        areas, times, steps = panel
     elif time is None:
         return np.arange(len(index)), index, None
     else:

@@ -60,6 +60,10 @@ class PublishingView(ABC):
         """The direct estimates' variances, for testing them against the table of estimates."""
         return table["direct_se"].to_numpy() ** 2
 
+    def _panel_rows(self) -> tuple[pd.Index, pd.Index, Array] | None:
+        """For a panel, each estimate's area, period, and that period's place in time."""
+        return None
+
     @property
     def _neighbours(self) -> Any:
         """The labels and weights of a spatial fit's W, or None."""

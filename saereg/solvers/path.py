@@ -86,6 +86,7 @@ class Explorer:
         self._charged = charged
         self.entries = tuple(self._entry(level, gram) for level in levels)
         self._known: dict[Strengths, Solution | None] = {}
+        self._collapsed: set[Strengths] = set()
 
     def _entry(self, level: Level, gram: Array) -> float:
         """The strength at which the level's first coefficient enters, or for ridge is halved."""
@@ -106,7 +107,9 @@ class Explorer:
                 for lam, entry in zip(strengths, self.entries, strict=True)
             )
             if anchor != strengths and (weaker := self.at(anchor)) is not None:
-                found = self._better(found, self._solve(rates, weaker), rates)
+                found = self._better(found, self._solve(strengths, rates, weaker), rates)
+            if found is not None:
+                self._collapsed.discard(strengths)
             self._known[strengths] = found
         return self._known[strengths]
 
@@ -114,16 +117,18 @@ class Explorer:
         if (np.abs(self._null_slope) <= rates.l1)[self._charged].all() and self.null.converged:
             return self.null
         stronger = [key for key in self._known if all(map(float.__ge__, key, strengths))]
-        if not stronger:
-            return self._solve(rates, self.null)
-        nearest = self._known[min(stronger, key=math.prod)]
-        # Below a collapse there is nothing but collapse.
-        return None if nearest is None else self._solve(rates, nearest)
+        if stronger and min(stronger, key=math.prod) in self._collapsed:
+            # Below a collapse there is nothing but collapse. A slow search says no such thing.
+            self._collapsed.add(strengths)
+            return None
+        nearest = min((key for key in stronger if self._known[key]), key=math.prod, default=())
+        return self._solve(strengths, rates, self._known.get(nearest) or self.null)
 
-    def _solve(self, rates: Rates, start: Solution) -> Solution | None:
+    def _solve(self, strengths: Strengths, rates: Rates, start: Solution) -> Solution | None:
         try:
             solution = self.model.solve(rates, start, self.control)
         except (CollapseError, np.linalg.LinAlgError):
+            self._collapsed.add(strengths)
             return None
         return solution if solution.converged else None
 
