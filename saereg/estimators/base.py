@@ -227,6 +227,7 @@ class Estimator(ABC):
                     f"{p.name} is estimated as zero: the data vary no more than the rest of the "
                     "model explains, so these effects vanish from the estimates"
                     + (f", and {lost[0]} is not estimated." if lost else ".")
+                    + " If the true variance is not zero, the intervals are too short."
                 )
             elif p.owner is not None and self.solution.theta[p.owner] > 0 and abs(value) >= p.limit:
                 notes.append(
