@@ -1,8 +1,4 @@
-"""Warnholz (2016), section 6.2 and Table 6.1: the bias of the robust models' MSE estimates.
-
-The text and the author's script (R/simAreaLevelMSE.R in github.com/wahani/dissertation) give
-different designs, so both are run.
-"""
+"""Warnholz (2016), section 6.2 and Table 6.1: the bias of the robust models' MSE estimates."""
 
 import numpy as np
 import pandas as pd
@@ -40,18 +36,7 @@ PAPER = {
     "TFH": [(0.18, 0.32, -41.6), (1.1, 1.17, -41.95), (8.16, 6.67, -3.84), (1.15, 1.15, -21.52)],
     "STFH": [(0.25, 0.25, -16.43), (1.21, 1.02, -16.71), (2.04, 2.66, -9.22), (1.15, 0.9, -13.73)],
 }
-# The variances of the area and time effects. The script adds STFH's time effects twice.
-VARIANCES = {
-    "text": dict.fromkeys(MODELS, (9, 9)),
-    "script": {"FH": (8, 0), "SFH": (8, 0), "TFH": (4, 4), "STFH": (4, 8)},
-}
 PAPER_B = 100
-
-
-def outlying_rows(frame, rng):
-    """The script's outliers: N(9, 25) is drawn for every period and added to the area effect."""
-    hit = frame.area.isin(OUTLIERS)
-    return frame.assign(u=frame.u + hit * rng.normal(9, 5, len(frame)), v=frame.v * ~hit)
 
 
 def estimate(model, kinds, B):
@@ -94,12 +79,12 @@ def interval_coverage(data):
     return {"coverage": shares.mean(), "se": shares.sem()}
 
 
-def one_model(settings, design, model, seed):
+def one_model(settings, model, seed):
     """The rows of the table of biases, and of the table of coverages."""
     repetitions = settings.repetitions * (3 if model == "FH" else 1)
     B = 2 if settings.quick else 50 if model == "FH" else 20
-    clean = area_level(model, *VARIANCES[design][model]).response(response)
-    spoilt = clean.generate(outlying_areas if design == "text" else outlying_rows)
+    clean = area_level(model, 9, 9).response(response)
+    spoilt = clean.generate(outlying_areas)
     biases, coverages = {}, {}
     for pipeline, groups in ((clean, GROUPS[:1]), (spoilt, GROUPS[1:])):
         cheap = pipeline.compute_aggregate(estimate(model, "pseudo", B))
@@ -113,7 +98,7 @@ def one_model(settings, design, model, seed):
                 run if group == "clean" else run[run.area.isin(OUTLIERS) == (group == "outlying")]
                 for run in runs
             )
-            coverages[f"R{model}", group, design] = interval_coverage(data)
+            coverages[f"R{model}", group] = interval_coverage(data)
             for name, paper in zip(ESTIMATES, PAPER[model], strict=True):
                 value, error = root_mse_bias(data, resampled, name, B)
                 biases[f"R{model}", name, group] = {
@@ -126,17 +111,18 @@ def one_model(settings, design, model, seed):
 
 def study(settings):
     """Median relative bias of the pseudo and bootstrap root MSE, for four robust models."""
-    tables, coverages = {}, {}
-    for design in VARIANCES:
-        rows = {}
-        for seed, model in enumerate(["TFH"] if settings.quick else MODELS, 620):
-            biases, covered = one_model(settings, design, model, seed)
-            rows |= biases
-            coverages |= covered
-        table = pd.DataFrame(rows).T
-        title = f"Median relative bias of the root MSE (%), design of the {design}"
-        tables[title] = table.assign(gap=table.ours - table.paper).round(2)
-    return tables | {"Coverage of the default 95% interval (%)": pd.DataFrame(coverages).T.round(1)}
+    rows, coverages = {}, {}
+    for seed, model in enumerate(["TFH"] if settings.quick else MODELS, 620):
+        biases, covered = one_model(settings, model, seed)
+        rows |= biases
+        coverages |= covered
+    table = pd.DataFrame(rows).T
+    return {
+        "Median relative bias of the root MSE (%)": table.assign(
+            gap=table.ours - table.paper
+        ).round(2),
+        "Coverage of the default 95% interval (%)": pd.DataFrame(coverages).T.round(1),
+    }
 
 
 if __name__ == "__main__":
