@@ -12,6 +12,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_configure(config):
+    # Set here, because pyproject.toml is read before the checkout is on the path.
+    config.addinivalue_line("filterwarnings", "error::saereg.ConvergenceWarning")
+
+
 @pytest.fixture(autouse=True, scope="session")
 def one_blas_thread():
     """The dense checks are small, and BLAS threads only fight with the other test process."""
