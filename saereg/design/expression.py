@@ -15,6 +15,8 @@ from typing import Any
 from formulaic import Formula, SimpleFormula
 
 from saereg.design import functions
+from saereg.design.expansion import PARSER
+from saereg.design.sizes import MOST_COLUMNS, too_many_terms
 from saereg.design.tokens import CallReader, Node, Token, quote, tokenize
 from saereg.exceptions import InputError, nearest
 
@@ -114,8 +116,12 @@ def parse_terms(text: str) -> Expression:
     code = found.code()
     names = {key: name for (name, _), key in found.keys.items()}
     calls = tuple(found.calls.values())
+    if len(set(names.values())) > MOST_COLUMNS:
+        raise too_many_terms()
     try:
-        terms = Formula(code)
+        terms = Formula(code, _parser=PARSER)
+    except InputError:
+        raise
     except Exception as error:  # Formulaic lets Python's own parsing errors through.
         reason = Expression(SimpleFormula([]), names, frozenset(), calls=calls).restore(str(error))
         reason = reason.partition("\n")[0]

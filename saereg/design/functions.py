@@ -14,10 +14,14 @@ from formulaic.transforms import TRANSFORMS
 
 from saereg._arrays import Array
 from saereg._checks import whole
+from saereg.design.sizes import LIMIT, MOST_COLUMNS, is_too_large
 from saereg.exceptions import InputError, listing
 
 Function = Callable[..., Any]
 FACTOR_MAKERS = frozenset({"factor", "C", "relevel"})
+_LONGEST_RANGE = 1_000_000
+_HIGHEST_SPLINE_DEGREE = 20
+_MOST_DIGITS = 100
 _FORMULAIC: dict[str, Any] = TRANSFORMS
 CONTRASTS = {name: _FORMULAIC[name] for name in ("Treatment", "Poly", "Sum", "Helmert", "Diff")} | {
     prefix + name: getattr(_FORMULAIC["contr"], name)
@@ -84,6 +88,27 @@ def _ifelse(test: Any, yes: Any, no: Any) -> Any:
     return np.where(np.isnan(test), np.nan, np.where(test != 0, read(yes), read(no)))
 
 
+def _range(first: Any, last: Any) -> list[float]:
+    if np.any(np.abs(_numbers(last) - _numbers(first)) >= _LONGEST_RANGE):
+        raise InputError(f"A range holds at most {_LONGEST_RANGE:,} values. Write x >= a & x <= b.")
+    return np.arange(first, last + 1e-9).tolist() or np.arange(first, last - 1e-9, -1).tolist()
+
+
+def _round(x: Any, digits: Any = 0) -> Array:
+    # NumPy's time grows with the number of digits.
+    if abs(int(digits)) > _MOST_DIGITS:
+        raise InputError(f"digits must be between -{_MOST_DIGITS} and {_MOST_DIGITS}.")
+    return np.round(_numbers(x), int(digits))
+
+
+def _require_room(n_columns: int, n_rows: int) -> None:
+    if is_too_large(n_columns, n_rows):
+        raise InputError(
+            f"It would add {n_columns:,} columns to {n_rows:,} rows; {LIMIT}. Use a lower degree "
+            "or fewer knots."
+        )
+
+
 def _rowwise(function: Function) -> Function:
     # NumPy would take an extra argument as the array to overwrite.
     if getattr(function, "nin", 1) == 2:
@@ -106,7 +131,10 @@ def factor(x: Any, levels: Any = None, *, _state: Any) -> pd.Categorical:
         raise InputError(f"It is undefined in {undefined:,} of the rows. Check logs and roots.")
     if not isinstance(x, pd.Categorical):
         x = pd.Categorical(np.ravel(x))
-    x = x.remove_unused_categories().rename_categories(_plain)
+    x = x.remove_unused_categories()
+    if not _state and len(x.categories) > MOST_COLUMNS:
+        raise InputError(f"It would add {len(x.categories):,} columns; {LIMIT}. Merge its levels.")
+    x = x.rename_categories(_plain)
     own = _texts(x.categories.astype(object))
     given = own if levels is None else _texts(np.array(levels, dtype=object))
     by_text = dict(zip(own, x.categories, strict=True))
@@ -138,6 +166,7 @@ def _poly(x: Any, degree: Any = 1, raw: bool = False, *, _state: Any) -> Any:
     x, degree = _numbers(x), whole(float(degree) if np.ndim(degree) == 0 else "a column", "degree")
     if degree >= _state.setdefault("distinct", len(np.unique(x))):
         raise InputError(f"The degree must be below the {_state['distinct']} distinct values.")
+    _require_room(degree, len(x))
     basis = np.asarray(_FORMULAIC["poly"](x, degree, bool(raw), _state=_state))
     return {str(power + 1): basis[:, power] for power in range(degree)}
 
@@ -154,6 +183,9 @@ def _spline(name: str) -> Function:
         low, high, n_rows = _state.setdefault("sample", (x.min(), x.max(), len(x)))
         if df is not None and (df := whole(np.asarray(df).item(), "df")) > n_rows:
             raise InputError(f"df must be at most the {n_rows:,} sampled rows.")
+        if options.get("degree", 0) > _HIGHEST_SPLINE_DEGREE:
+            raise InputError(f"degree must be at most {_HIGHEST_SPLINE_DEGREE}; 3 is usual.")
+        _require_room(max(df or 0, np.size(options.get("knots", ()))), len(x))
         low, high = options.get("lower_bound", low), options.get("upper_bound", high)
         outside = x[(x < low) | (x > high)]
         if name == "bs" and len(outside) and "extrapolation" not in options:
@@ -178,7 +210,7 @@ FUNCTIONS: dict[str, Function] = {
     "as.numeric": _rowwise(np.positive),
     "as.integer": _rowwise(np.trunc),
     "log": lambda x, base=np.e: np.log(_numbers(x)) / np.log(_numbers(base)),
-    "round": lambda x, digits=0: np.round(_numbers(x), int(digits)),
+    "round": _round,
     "pmin": lambda x, *others: functools.reduce(_rowwise(np.minimum), others, x),
     "pmax": lambda x, *others: functools.reduce(_rowwise(np.maximum), others, x),
     "ifelse": _ifelse,
@@ -202,7 +234,7 @@ _UNLISTED: dict[str, Function] = {
     "==": _operator(np.equal, logical=True, text=True),
     "!=": _operator(np.not_equal, logical=True, text=True),
     "%in%": _within,
-    ":": lambda x, y: np.arange(x, y + 1e-9).tolist() or np.arange(x, y - 1e-9, -1).tolist(),
+    ":": _range,
     "&": _and,
     "|": lambda x, y: _not(_and(_not(x), _not(y))),
     "!x": _not,

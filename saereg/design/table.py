@@ -15,7 +15,7 @@ from saereg.exceptions import InputError, counted, listing, nearest
 
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 # Sums of squares overflow not far above this; Stata marks missing values with such numbers.
-_LARGEST = 1e100
+LARGEST = 1e100
 
 
 def as_frame(data: Any, argument: str) -> pd.DataFrame:
@@ -129,11 +129,11 @@ class Table:
             if converted is None:
                 return None
             values = converted
-        if (huge := np.abs(values) > _LARGEST).any():
-            size = "infinite" if np.isinf(values[huge]).all() else f"beyond ±{_LARGEST:g}"
+        if (huge := np.abs(values) > LARGEST).any():
+            size = "infinite" if np.isinf(values[huge]).all() else f"beyond ±{LARGEST:g}"
             raise InputError(
                 f"Column {name!r} of {self.argument} is {size} in {self.rows(huge)}. "
-                "Correct these values or set them to missing."
+                "Correct these values, set them to missing, or rescale the column."
             )
         return values
 

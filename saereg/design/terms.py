@@ -15,12 +15,13 @@ from saereg._arrays import Array
 from saereg.design.expression import Expression, evaluate, placeholders_in
 from saereg.design.functions import factor, is_text
 from saereg.design.labels import match_labels
-from saereg.design.table import Table
+from saereg.design.sizes import LIMIT, is_too_large
+from saereg.design.table import LARGEST, Table
 from saereg.design.variables import Values, Variables
 from saereg.exceptions import InputError, listing
 
-MOST_COLUMNS = 5_000
-MOST_ENTRIES = 500_000_000
+# Formulaic looks at every subset of the factors in an interaction.
+_MOST_CROSSED = 8
 
 
 @dataclass(frozen=True)
@@ -136,13 +137,20 @@ class Terms:
                 f"{table.rows(~finite[:, column])} of {table.argument}. Check for the log or root "
                 "of zero or a negative value, and for division by zero."
             )
+        huge = (numbers.max(axis=0, initial=0) > LARGEST) | (
+            numbers.min(axis=0, initial=0) < -LARGEST
+        )
+        if huge.any():
+            column = int(np.argmax(huge))
+            raise InputError(
+                f"The term {self.term_names[column]} is beyond ±{LARGEST:g} in "
+                f"{table.rows(np.abs(numbers[:, column]) > LARGEST)} of {table.argument}. Rescale it."
+            )
         return numbers
 
 
 def _check_levels(expression: Expression, levels: dict[str, pd.Index], n_rows: int) -> None:
     levels = {key: known for key, known in levels.items() if key not in expression.compared}
-    if not levels:
-        return
     _require_several(expression, levels)
     widths = {
         str(term): math.prod(len(levels.get(key, [0])) for key in set(placeholders_in(str(term))))
@@ -162,23 +170,51 @@ def _require_several(expression: Expression, levels: dict[str, pd.Index]) -> Non
 
 def _check_size(expression: Expression, widths: dict[str, int], n_rows: int) -> None:
     total = sum(widths.values())
-    if total > MOST_COLUMNS or total * n_rows > MOST_ENTRIES:
+    if is_too_large(total, n_rows):
         widest = max(widths, key=widths.__getitem__)
+        if not is_too_large(total - widths[widest], n_rows) and widths[widest] > 1:
+            raise InputError(
+                f"The term {expression.restore(widest)} would add {widths[widest]:,} columns to "
+                f"{n_rows:,} rows; {LIMIT}. Merge its levels, or remove it if it is an identifier."
+            )
         raise InputError(
-            f"The term {expression.restore(widest)} would add {widths[widest]:,} columns to "
-            f"{n_rows:,} rows; the limit is {MOST_COLUMNS:,} columns and {MOST_ENTRIES:,} entries. "
-            "Merge its levels, or remove it if it is an identifier."
+            f"The terms would give {total:,} columns of {n_rows:,} rows, the widest being "
+            f"{expression.restore(widest)}; {LIMIT}. Merge levels, or use fewer terms."
         )
+
+
+def _check_products(expression: Expression, known: dict[str, int], n_rows: int) -> None:
+    """`known` has the widths of the factors and of the calls computed so far."""
+    widths = {}
+    for term in expression.terms:
+        parts = [known.get(part.expr.partition(",")[0], 1) for part in term.factors]
+        if sum(width > 1 for width in parts) > _MOST_CROSSED:
+            raise InputError(
+                f"The term {expression.restore(str(term))} crosses more than {_MOST_CROSSED} "
+                "factors. Make one column of their combinations."
+            )
+        widths[str(term)] = math.prod(parts)
+    _check_size(expression, widths, n_rows)
 
 
 def _materialise(
     source: Any, values: dict[str, Values], expression: Expression, table: Table
 ) -> Any:
     frame = pd.DataFrame(values, index=pd.RangeIndex(len(table)), copy=False)
+    widths = {k: len(v.categories) for k, v in values.items() if isinstance(v, pd.Categorical)}
+    is_sample = not isinstance(source, ModelSpec)
+    if is_sample:
+        _check_products(expression, widths, len(table))
 
     @stateful_transform
     def term(number: int, *_columns: Any, _state: Any = None) -> Any:
-        return _computed(number, values, expression, table, _state)
+        result = _computed(number, values, expression, table, _state)
+        # Formulaic computes every call before it multiplies any, so this is in time.
+        if is_sample and isinstance(result, dict | pd.Series):
+            columns = result if isinstance(result, dict) else result.dtype.categories
+            widths[f"_term({number}"] = len(columns)
+            _check_products(expression, widths, len(table))
+        return result
 
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():

@@ -17,6 +17,8 @@ _TOKEN = re.compile(
 )
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _DEEPEST = 30
+# Trees are evaluated and pickled by recursion, which Python limits.
+_TALLEST = 150
 _CONSTANTS = {"TRUE": True, "FALSE": False, "True": True, "False": False, "None": None}
 _FLAGS = ("raw", "center", "scale", "na.rm")
 # How tightly each operator binds in R.
@@ -89,6 +91,7 @@ class Node(NamedTuple):
     content: Any
     shown: str
     arguments: tuple[tuple[str | None, "Node"], ...] = ()
+    height: int = 0
 
 
 class CallReader:
@@ -96,6 +99,7 @@ class CallReader:
 
     def __init__(self, tokens: list[Token], at: int, formula: str) -> None:
         self.tokens, self.at, self.formula = tokens, at, formula
+        self._open = 0
 
     def operand(self) -> Node:
         token = self._take()
@@ -124,6 +128,7 @@ class CallReader:
         return Node("name", token.name, shown)
 
     def _expression(self, weakest: int = 0) -> Node:
+        self._open = _one_deeper(self._open)
         left, last = self.operand(), 0
         while (strength := _INFIX.get(self.tokens[self.at].text, 0)) > weakest:
             token = self._take()
@@ -135,6 +140,7 @@ class CallReader:
             right = self._expression(strength - (symbol == "**"))
             shown = (":" if symbol == ":" else f" {symbol} ").join([left.shown, right.shown])
             left, last = _call(symbol, shown, left, right), strength
+        self._open -= 1
         return left
 
     def _function(self, name: str, closer: str) -> Node:
@@ -152,7 +158,8 @@ class CallReader:
             arguments.append((keyword, node))
         name = "factor" if name == "as.factor" else name
         shown = ", ".join(f"{key}={node.shown}" if key else node.shown for key, node in arguments)
-        return Node("call", name, f"{name}({shown})", tuple(arguments))
+        height = _one_deeper(max((node.height for _, node in arguments), default=0))
+        return Node("call", name, f"{name}({shown})", tuple(arguments), height)
 
     def _take(self) -> Token:
         self.at += 1
@@ -175,4 +182,14 @@ class CallReader:
 
 
 def _call(function: str, shown: str, *operands: Node) -> Node:
-    return Node("call", function, shown, tuple((None, operand) for operand in operands))
+    height = _one_deeper(max(operand.height for operand in operands))
+    return Node("call", function, shown, tuple((None, operand) for operand in operands), height)
+
+
+def _one_deeper(depth: int) -> int:
+    if depth >= _TALLEST:
+        raise InputError(
+            f"A term of the formula chains more than {_TALLEST} operations. Add its values as a "
+            "column."
+        )
+    return depth + 1

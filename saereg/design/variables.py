@@ -10,6 +10,7 @@ from pandas.api import types
 from saereg._arrays import Array, Mask
 from saereg.design.expression import Expression
 from saereg.design.labels import loose_key, sorted_codes
+from saereg.design.sizes import MOST_COLUMNS
 from saereg.design.table import Table
 from saereg.design.text import MISSING_MARKS
 from saereg.exceptions import DataWarning, InputError, listing, warn
@@ -105,7 +106,8 @@ def _categories(column: pd.Series, name: str) -> pd.Categorical:
             raise InputError(f"Column {name!r} holds lists or other compound values.") from None
     # Whole floats name their level "2", as they would had no missing value made them floats.
     plain = [int(v) if isinstance(v, float) and v.is_integer() else v for v in levels.tolist()]
-    if len({loose_key(level) for level in plain}) < len(plain):
+    # More levels than this are never coefficients, and comparing them would delay the refusal.
+    if len(plain) <= MOST_COLUMNS and len({loose_key(level) for level in plain}) < len(plain):
         keys = pd.Index([loose_key(level) for level in plain])
         warn(
             f"Column {name!r} has categories that differ only in spelling "
