@@ -145,3 +145,17 @@ def test_bad_input(units, units_means, units_census, tmp_path, model):
     for formula, data, options, message in cases:
         with pytest.raises(sae.InputError, match=message):
             model(formula, data, **options)
+
+
+@pytest.mark.parametrize("codes", [["01", "02", "03", "10"], ["001", "01", "1", "2"]])
+@pytest.mark.filterwarnings("ignore::saereg.BoundaryWarning")
+def test_a_partitioned_census_keeps_leading_zeros(tmp_path, codes):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"area": codes * 10, "x": rng.normal(size=40), "y": rng.normal(size=40)})
+    frame.to_parquet(tmp_path / "census", partition_cols=["area"])
+    stored, held = (
+        sae.bhf("y ~ x + (1 | area)", frame, census=census).predict()
+        for census in (tmp_path / "census", frame)
+    )
+    assert sorted(stored.index) == codes
+    np.testing.assert_allclose(stored.loc[codes, "eblup"], held.loc[codes, "eblup"])

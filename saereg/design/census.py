@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from saereg._arrays import Array
+from saereg.design.files.typed import partitions
 from saereg.design.table import Table, as_frame
 from saereg.design.units import UnitDesign
 from saereg.design.variables import complete_rows
@@ -73,7 +74,8 @@ def _batches(path: Path, columns: list[str], size: int) -> Iterator[Any]:
     """Record batches of a file or a folder of files, with no reading ahead to hold memory."""
     from pyarrow import dataset, parquet
 
-    files = dataset.dataset(path, format="parquet", partitioning="hive")
+    keys = partitions(path) if path.is_dir() else None
+    files = dataset.dataset(path, format="parquet", partitioning=keys)
     for name in columns:
         if name not in files.schema.names:
             raise InputError(f"census has no column {name!r}. {nearest(name, files.schema.names)}")

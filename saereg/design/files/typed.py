@@ -15,6 +15,7 @@ from saereg.exceptions import DataWarning, InputError, listing, optional_module,
 
 # Display formats with leading zeros: Stata's %05.0f and SPSS's N5.
 _PADDED = re.compile(r"%0(\d\d?)\.0f|N(\d\d?)(?:\.0)?")
+_WHOLE_OR_MISSING = re.compile(r"0|-?[1-9]\d{0,14}|__HIVE_DEFAULT_PARTITION__")
 
 
 def read_parquet(file: Path, text: list[str]) -> pd.DataFrame:
@@ -22,7 +23,7 @@ def read_parquet(file: Path, text: list[str]) -> pd.DataFrame:
     parquet = optional_module("pyarrow.parquet", "io", "Reading a Parquet file")
     with parsing(file.name, "Parquet"):
         if file.is_dir():
-            table = parquet.read_table(file.resolve(), partitioning=_partitions(file))
+            table = parquet.read_table(file.resolve(), partitioning=partitions(file))
         else:
             with file.open("rb") as stream:
                 table = parquet.ParquetFile(stream).read()
@@ -36,14 +37,14 @@ def read_parquet(file: Path, text: list[str]) -> pd.DataFrame:
     return frame
 
 
-def _partitions(folder: Path) -> Any:
+def partitions(folder: Path) -> Any:
     """Folders like `area=01`. Left to itself, Arrow would read that code as 1."""
     arrow = optional_module("pyarrow", "io", "Reading a Parquet file")
     dataset = optional_module("pyarrow.dataset", "io", "Reading a Parquet file")
     whole: dict[str, bool] = {}
     for part in sorted(path for path in folder.rglob("*=*") if path.is_dir()):
         key, value = part.name.split("=", 1)
-        whole[key] = whole.get(key, True) and bool(re.fullmatch(r"0|-?[1-9]\d{0,14}", value))
+        whole[key] = whole.get(key, True) and bool(_WHOLE_OR_MISSING.fullmatch(value))
     fields = [(key, arrow.int64() if flag else arrow.string()) for key, flag in whole.items()]
     return dataset.partitioning(arrow.schema(fields), flavor="hive") if fields else None
 
