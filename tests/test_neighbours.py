@@ -178,3 +178,13 @@ def test_sparse_factor_matches_dense_algebra(seed, size, rho):
     assert_allclose(factor.log_determinant, -np.linalg.slogdet(inverse)[1], rtol=1e-8, atol=1e-8)
     slope = 2 * rho * w.T @ w - w - w.T
     assert_allclose(factor.slope_trace, np.sum(inverse * slope), rtol=1e-7, atol=1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::saereg.BoundaryWarning")
+def test_the_width_of_sparse_indices_does_not_matter():
+    chain = sparse.csr_array(sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(200, 200)))
+    likelihoods = []
+    for width in (np.int32, np.int64):
+        chain.indices, chain.indptr = chain.indices.astype(width), chain.indptr.astype(width)
+        likelihoods.append(fit(simulated_areas(0, n=200), chain).llf)
+    assert likelihoods[0] == pytest.approx(likelihoods[1])

@@ -118,6 +118,9 @@ def _dissect(graph: sparse.csr_array, nodes: Positions) -> list[Positions]:
 def _bisect(graph: sparse.csr_array) -> Array | None:
     """-1 or 1 for two sides with no link between them, 0 for the separator; None if dense."""
     size = graph.shape[0]
+    # The graph routines of older SciPy take only 32-bit indices.
+    indices, starts = (part.astype(np.int32, copy=False) for part in (graph.indices, graph.indptr))
+    graph = sparse.csr_array((graph.data, indices, starts), shape=graph.shape)
     level = _levels(graph, 0)
     if (level < 0).any():
         component = csgraph.connected_components(graph, directed=False)[1]
