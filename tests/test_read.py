@@ -51,6 +51,28 @@ def test_layouts(load, content):
 
 
 @pytest.mark.parametrize(
+    ("lines", "values"),
+    [
+        (["area name", "Flat 1", "Flat 2"], ["Flat 1", "Flat 2"]),
+        (["full area name", "Ward 1 North", "Ward 2 East"], ["Ward 1 North", "Ward 2 East"]),
+        (["total births", "1 234", "5 678"], [1234, 5678]),
+    ],
+)
+def test_a_csv_of_one_column_is_not_split_at_spaces(load, lines, values):
+    with pytest.warns(DataWarning, match='one column.*sep=" "'):
+        assert load("\n".join(lines)) == {lines[0]: values}
+    assert load("\n".join(lines), sep=",") == {lines[0]: values}
+
+
+def test_spaces_separate_where_that_is_clear(load, tmp_path):
+    assert load('"area" "y"\n"a" 1.5\n"b" 2.5') == PLAIN
+    assert load("area y n\na 1.5 3\nb 2.5 4") == PLAIN | {"n": [3, 4]}
+    assert load("area y\na 1.5\nb 2.5", sep=" ") == PLAIN
+    (tmp_path / "table.txt").write_text("area y\na 1.5\nb 2.5")
+    assert read(tmp_path / "table.txt").to_dict("list") == PLAIN
+
+
+@pytest.mark.parametrize(
     ("content", "expected"),
     [
         ("x,y\n1.234,2.345\n3.456,12", {"x": [1.234, 3.456], "y": [2.345, 12]}),

@@ -6,7 +6,7 @@ import itertools
 import re
 
 from saereg.design.files.cells import Row, is_number, number
-from saereg.exceptions import InputError
+from saereg.exceptions import DataWarning, InputError, warn
 
 # A comma is last because it also turns up in names and numbers.
 _SEPARATORS = "\t;|,"
@@ -23,7 +23,7 @@ def split(text: str, sep: str | None, source: str) -> tuple[list[Row], str]:
         sep, text = sep or hint[1], text[hint.end() + 1 :]
     # Outlines of areas exceed the default limit. It is shared, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), min(len(text) + 9, 2**31 - 1)))
-    sep = sep or _separator("\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]))
+    sep = sep or _choose("\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]), source)
     rows = _rows(f"{text}\n{_END}", sep)
     if rows[-1] != [_END]:
         raise _open_quote(source, len(rows))
@@ -56,7 +56,36 @@ def _open_quote(source: str, row: int) -> InputError:
     )
 
 
-def _separator(sample: str) -> str:
+def _choose(sample: str, source: str) -> str:
+    """A file whose name promises another separator is split at spaces only if that is clear."""
+    sep = _separator(sample)
+    if sep != " " or not source.lower().endswith((".csv", ".tsv")) or _clearly_spaced(sample):
+        return sep
+    sep = _separator(sample, spaces=False)
+    if sep == _ONE_COLUMN:
+        warn(
+            f'{source} was read as one column. Give sep=" " to split it at the spaces, or sep="," '
+            "to confirm that it has one column.",
+            DataWarning,
+        )
+    return sep
+
+
+def _clearly_spaced(sample: str) -> bool:
+    """Whether most lines are padded, quoted field by field, or hold several separate numbers."""
+    lines = [line.strip() for line in sample.split("\n") if line.strip()]
+
+    def is_clear(line: str) -> bool:
+        if re.search(r'  |^"[^"]*" | "[^"]*"$', line):
+            return True
+        # "1 234" is one number, and "030 1234 56" a code.
+        numbers = [cell for cell in line.split() if is_number(cell)]
+        return len(numbers) > 1 and not is_number(line) and not line.replace(" ", "").isdigit()
+
+    return 2 * sum(map(is_clear, lines)) > len(lines)
+
+
+def _separator(sample: str, spaces: bool = True) -> str:
     parsed = {sep: [row for row in _rows(sample, sep) if any(row)] for sep in _SEPARATORS}
     blocks = {sep: _longest_block(rows) for sep, rows in parsed.items()}
     best = max(_SEPARATORS, key=lambda sep: len(blocks[sep]))
@@ -65,7 +94,7 @@ def _separator(sample: str) -> str:
         if 2 * len(block) >= longest and _names_over_numbers(block):
             return sep
     lines = [line.strip() for line in sample.split("\n") if line.strip()]
-    if longest < len(lines):
+    if spaces and longest < len(lines):
         spaced = _longest_block([row for row in _rows(sample, " ") if any(row)])
         if len(spaced) > max(longest, len(lines) / 2) and _names_over_numbers(spaced, " "):
             return " "
