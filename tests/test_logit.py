@@ -204,6 +204,8 @@ def test_grouped_units_and_any_spelling_of_the_outcome(units, units_census):
             other.predict()[["direct", "ebp"]], plain.predict()[["direct", "ebp"]], rtol=1e-7
         )
     assert "of the outcome 'poor'" in repr(other)
+    with pytest.raises(sae.InputError, match="one row per unit"):
+        sae.logit_unit(formula, grouped, trials="n", census=units_census.assign(n=2))
 
 
 @pytest.mark.parametrize("penalty", [sae.Ridge(3), sae.Lasso(3), sae.ElasticNet(3)], ids=repr)

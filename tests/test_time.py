@@ -78,8 +78,12 @@ def test_without_a_correlation_the_rows_of_a_panel_are_independent(panel):
     assert_allclose(labelled.predict(newdata=panel).eblup, labelled.fittedvalues[::-1])
 
 
-def test_month_codes_get_a_warning(panel):
-    codes = np.array([201910, 201911, 201912, 202001, 202002, 202003])
+@pytest.mark.parametrize(
+    "codes",
+    [[201910, 201911, 201912, 202001, 202002, 202003], [20201, 20202, 20203, 20204, 20211, 20212]],
+)
+def test_month_and_quarter_codes_get_a_warning(panel, codes):
+    codes = np.array(codes)
     with pytest.warns(sae.DataWarning, match="codes such as 202001"):
         fit(panel.assign(year=codes[panel.year - 2011]))
 

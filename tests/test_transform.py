@@ -119,3 +119,10 @@ def test_bad_transforms(areas):
     ]:
         with pytest.raises(sae.InputError, match=message):
             sae.rfh("y ~ x1", data, "var", **options)
+
+
+def test_an_arcsine_prediction_past_the_end_stays_inside_its_interval():
+    data = simulated("arcsin", 0)
+    data.loc[0, "x1"] = -30
+    first = sae.fh("y ~ x1", data, "var", transform="arcsin").estimates().iloc[0]
+    assert 0 == first.lower < first.estimate < first.upper

@@ -28,6 +28,22 @@ def census_source(census: Any) -> pd.DataFrame | Path:
     return path
 
 
+def require_single_units(census: pd.DataFrame | Path, trials: str) -> None:
+    """Refuse a census that is grouped like the sample, whose cells would count as one unit each."""
+    try:
+        grouped = any(
+            (Table.of(chunk, "census").numbers(trials) != 1).any()
+            for chunk in _chunks(census, [trials], _MOST_CHUNK_ROWS)
+        )
+    except InputError:  # It has no such column; any other fault shows when it is read.
+        return
+    if grouped:
+        raise InputError(
+            f"census has the column {trials!r} (trials), but must have one row per unit. Repeat "
+            "each row that many times, and drop the column."
+        )
+
+
 def census_matrices(
     census: pd.DataFrame | Path, design: UnitDesign
 ) -> Iterator[tuple[pd.Index, list[Array]]]:

@@ -28,7 +28,7 @@ def counts_and_trials(table: Table, formula: ModelFormula, trials: str) -> tuple
             f"Column {trials!r} (trials) is missing in {table.rows(lacking)}, whose counts go unused.",
             DataWarning,
         )
-    if (cases <= 1).all() and (cases % 1 > 0).any() and np.nanmedian(sizes) > 5:
+    if (cases <= 1).all() and (cases % 1 > 0).any() and np.nanmedian(sizes) > 1:
         warn(
             f"{name} looks like proportions, but is taken as counts out of {trials!r}.", DataWarning
         )

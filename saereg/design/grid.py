@@ -131,7 +131,11 @@ def _panel_grid(
     n_periods = int(periods.max()) + 1
     if n_time not in (None, n_distinct, n_periods):
         raise InputError(f"n_time={n_time}, but column {time!r} has {n_distinct} periods.")
-    if n_periods > 2 * n_distinct:
+    # Those jumps are the turn of a year in codes of quarters, half-years or months.
+    gaps = np.diff(np.unique(periods))
+    if n_periods > 2 * n_distinct or (
+        n_periods >= 1.5 * n_distinct and gaps.max() in (7, 9, 89, 97)
+    ):
         warn(
             f"Column {time!r} spans {n_periods:,} steps of {calendar}, but only {n_distinct} occur. "
             "If these are codes such as 202001, or uneven dates, number the periods instead.",

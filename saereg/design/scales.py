@@ -24,6 +24,10 @@ class Scale(ABC):
     @abstractmethod
     def backward(self, values: Array) -> Array: ...
 
+    def within_range(self, values: Array) -> Array:
+        """Values on this scale, moved to its nearest end if it has ends."""
+        return values
+
     @abstractmethod
     def stretch(self, values: Array) -> Array:
         """The squared derivative of `backward` at the point that maps to these original values."""
@@ -101,13 +105,16 @@ class Arcsine(Scale):
         return np.arcsin(np.sqrt(values))
 
     def backward(self, values: Array) -> Array:
-        return np.sin(np.clip(values, 0, np.pi / 2)) ** 2
+        return np.sin(self.within_range(values)) ** 2
+
+    def within_range(self, values: Array) -> Array:
+        return np.clip(values, 0, np.pi / 2)
 
     def stretch(self, values: Array) -> Array:
         return 4 * values * (1 - values)
 
     def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
-        angle = 2 * np.clip(mean, 0, np.pi / 2)
+        angle = 2 * self.within_range(mean)
         spread = -np.expm1(-4 * variance) * (1 - np.cos(2 * angle) * np.exp(-4 * variance)) / 8
         return (1 - np.cos(angle) * np.exp(-2 * variance)) / 2, spread
 

@@ -64,7 +64,8 @@ def fh(
     method
         "reml" (the default), "ml", the moment estimators "fh" (Fay-Herriot) and "pr"
         (Prasad-Rao), or "adjusted_reml" and "adjusted_ml", which never estimate `sigma2_u` as
-        zero. With a penalty, "adjusted_ml" (the default) or "ml".
+        zero. With a penalty, "adjusted_ml" (the default) or "ml", which is better when
+        `sigma2_u` is tiny beside the sampling variances.
     penalty
         "lasso", "ridge", "elastic_net", or a `Lasso`, `Ridge` or `ElasticNet`, for many or noisy
         covariates. Its strength is tuned unless given.

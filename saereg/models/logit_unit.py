@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from saereg._parallel import one_thread
-from saereg.design.census import census_source
+from saereg.design.census import census_source, require_single_units
 from saereg.design.census_rows import census_rows
 from saereg.design.counts import binary_response, counts_and_trials
 from saereg.design.penalty import ElasticNet
@@ -72,6 +72,8 @@ def logit_unit(
             (cases, event), sizes = binary_response(table, parsed), np.ones(len(table))
         else:
             (cases, sizes), event = counts_and_trials(table, parsed, trials), None
+        if trials is not None and source is not None:
+            require_single_units(source, trials)
         design = build_unit_design(table, parsed, cases, missing, trials=sizes)
         population = read_population(design, None, None, source)
         # An order that neither the rows' order nor the columns' units change, for seeded draws.

@@ -255,7 +255,7 @@ class Fit(ParameterView, PenaltyView, PublishingView):
             self._estimator, targets.rows, kinds, predictors, options
         )
         (estimate,), (variance,) = self._predictions(predictors, options.c).values(), found.values()
-        centre = self._modelled(predictors[0], options.c)
+        centre = self._scale.within_range(self._modelled(predictors[0], options.c))
         lower, upper = map(
             self._scale.backward, self._estimator.interval(centre, np.sqrt(variance), z)
         )
