@@ -95,7 +95,7 @@ def test_correlated_effects_use_their_own_posterior_variance(panel, panel_neighb
         2 * np.log(fit.predict().eblup.to_numpy()) - 2 * fit.fittedvalues, g1, rtol=1e-7
     )
     assert_allclose(fit.predict(newdata=data).eblup, fit.predict().eblup)
-    with pytest.raises(sae.InputError, match="as unsampled rows"):
+    with pytest.raises(sae.InputError, match="to the data as unsampled"):
         fit.predict(newdata=data.assign(year=2030).head(1))
 
 
