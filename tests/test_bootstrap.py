@@ -45,7 +45,7 @@ def test_drawing_from_the_non_robust_fit(fit):
 
 def test_failed_refits_are_counted_and_reported(fit):
     with pytest.warns(sae.ConvergenceWarning) as caught:
-        limited = fit.update(max_iter=5, start=fit.variance)
+        limited = fit.update(max_iter=4, start=fit.variance)
         draws = limited.bootstrap(60, rng=0)
         frame = limited.mse("boot", B=60, rng=0)
     n_failed = draws.sigma2_u.isna().sum()

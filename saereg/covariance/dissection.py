@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from saereg._arrays import Array, Positions
 
 # Below this size dense LAPACK calls cost less than the Python that would split further.
-_LEAF = 72
+_LEAF = 110
 # For larger maps the index arrays would take more memory than the factor.
 _SMALL_MAP = 10_000
 

@@ -23,7 +23,7 @@ class Groups:
         self.starts = np.cumsum(sizes) - sizes
 
     def spread(self, effects: Array) -> Array:
-        return np.repeat(effects, self.sizes, axis=-1)
+        return effects.repeat(self.sizes, axis=-1)
 
     def collect(self, values: Array) -> Array:
         return np.add.reduceat(values, self.starts, axis=-1)
@@ -54,10 +54,11 @@ class Layer(Covariance):
         self.weights = weights
         self.transposed = transposed
         self.noise: Noise = base if isinstance(base, Noise) else base.noise
+        self._inner: list[Layer] = [] if isinstance(base, Noise) else base.layers
 
     @property
     def layers(self) -> list["Layer"]:
-        return [self] if isinstance(self.base, Noise) else [self, *self.base.layers]
+        return [self, *self._inner]
 
     def spread(self, effects: Array) -> Array:
         """Z u."""

@@ -121,13 +121,16 @@ def _panel_grid(
             )
         return Grid(np.arange(len(table)), pd.RangeIndex(len(table) // n_time), n_time)
 
-    codes, areas = sorted_codes(table.row_names.get_level_values(0))
-    column = table.column(time)
-    n_distinct = column.nunique()
+    (area_labels, time_labels), (area_codes, time_codes) = (
+        table.row_names.levels,
+        table.row_names.codes,
+    )
+    ranks, areas = sorted_codes(area_labels)
+    codes, n_distinct = ranks[area_codes], len(time_labels)
     if n_distinct < _FEWEST_PERIODS:
         raise _too_few_periods(n_distinct)
-    calendar = Calendar.of(column)
-    periods = calendar.steps(table.row_names.get_level_values(1))
+    calendar = Calendar.of(table.column(time))
+    periods = calendar.steps(time_labels)[time_codes]
     n_periods = int(periods.max()) + 1
     if n_time not in (None, n_distinct, n_periods):
         raise InputError(f"n_time={n_time}, but column {time!r} has {n_distinct} periods.")

@@ -20,6 +20,9 @@ def sorted_codes(labels: pd.Index) -> tuple[Positions, pd.Index]:
     Models work in this order, which is why their results, random draws included, do not
     depend on the order of the rows.
     """
+    if isinstance(labels.dtype, np.dtype) and labels.dtype.kind == "i":
+        codes, numbers = pd.factorize(labels.to_numpy(), sort=True)
+        return codes, pd.Index(numbers, name=labels.name)
     codes, distinct = pd.factorize(labels)
     if not distinct.is_monotonic_increasing:
         try:

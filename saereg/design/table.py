@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -48,6 +48,7 @@ class Table:
     argument: str
     row_names: pd.Index
     row_noun: str = "row"
+    _known: dict[Hashable, pd.Series] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, data: Any, argument: str = "data") -> "Table":
@@ -85,6 +86,13 @@ class Table:
 
     def column(self, name: Hashable, role: str = "") -> pd.Series:
         """A column or named index level. `role` is the argument that named it."""
+        if not isinstance(name, str):
+            return self._find_column(name, role)
+        if name not in self._known:
+            self._known[name] = self._find_column(name, role)
+        return self._known[name]
+
+    def _find_column(self, name: Hashable, role: str) -> pd.Series:
         spelling = self._spelling(name)
         if spelling is None:
             if not isinstance(name, str | int):

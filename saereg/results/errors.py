@@ -1,6 +1,6 @@
 """Choosing and running the MSE estimators that a request names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from saereg._arrays import Array, Seed
@@ -12,6 +12,7 @@ from saereg.results.layout import Rows
 from saereg.uncertainty.bootstrap import Replicates, parametric_bootstrap
 
 FOR_THIS_MODEL = " for this model"
+_REFIT_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,11 @@ def run_bootstrap(
             source = estimator.non_robust()
     if source is None:
         raise InputError("draw_from='ml' is for the robust models, rfh and rbhf, only.")
+    # Digits far below the Monte Carlo error are not worth their iterations.
+    control = replace(estimator.control, tol=max(estimator.control.tol, _REFIT_TOLERANCE))
+    refitted: Any = estimator
     return parametric_bootstrap(
-        estimator, source, predictors, options.c, options.B, options.rng, options.n_jobs,
+        replace(refitted, control=control), source, predictors, options.c, options.B, options.rng, options.n_jobs,
         options.progress,
     )  # fmt: skip
 

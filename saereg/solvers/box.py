@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg import lapack
 
 from saereg._arrays import Array
 from saereg.covariance.base import Parameter
@@ -38,6 +39,7 @@ class Box:
     def __init__(self, parameters: tuple[Parameter, ...], fixed: tuple[int, ...] = ()) -> None:
         self.parameters = parameters
         self.fixed = fixed
+        self._last: tuple[Point, Array, Array] | None = None
         self._is_fixed = np.array([at in fixed for at in range(len(parameters))])
         self.is_correlation = np.array([p.kind == "correlation" for p in parameters])
         self.may_vanish = np.array([p.kind == "variance" for p in parameters])
@@ -58,6 +60,11 @@ class Box:
 
     def _reach(self, point: Point) -> tuple[Array, Array]:
         """The trust region: the lowest and highest values for the next step."""
+        if self._last is None or self._last[0] is not point:
+            self._last = (point, *self._find_reach(point))
+        return self._last[1], self._last[2]
+
+    def _find_reach(self, point: Point) -> tuple[Array, Array]:
         theta, limits = point.theta, self.limits
         vanishing = self.may_vanish & (theta * np.sqrt(point.information.diagonal()) < NEAR_ZERO)
         # P is singular just past the limit, so approach it geometrically.
@@ -114,6 +121,9 @@ def standardised_score(point: Point) -> Array:
 
 def _bounded_maximum(matrix: Array, slope: Array, low: Array, high: Array) -> tuple[Array, Array]:
     """Maximise slope'd - d'Md/2 for low <= d <= high; also say which bound each d meets."""
+    step = lapack.dgesv(matrix, slope)[2]
+    if ((low < step) & (step < high)).all():
+        return step, np.zeros(len(slope), dtype=int)
     step = np.zeros(len(slope))
     side = np.where(low == high, -1, 0)
     for _ in range(6 * len(slope)):

@@ -22,6 +22,11 @@ def consistency(k: float) -> float:
     return share_inside(k) - 2 * k * density + k * k * math.erfc(k / math.sqrt(2))
 
 
+def steepness(k: float) -> float:
+    """E z²ψ'(z) / E ψ(z)²: the slope of a robust variance equation, relative to a likelihood's."""
+    return 1.0 if k > 40 else 1 - k * k * math.erfc(k / math.sqrt(2)) / consistency(k)
+
+
 def clip(values: Array, bounds: Array | float) -> Array:
     return np.minimum(np.maximum(values, -bounds), bounds)
 

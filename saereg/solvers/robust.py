@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import lapack
 
 from saereg._arrays import Array
 from saereg.covariance.base import Covariance
@@ -73,10 +74,8 @@ class HuberStep:
 
 
 def _solve_or_none(matrix: Array, vector: Array) -> Array | None:
-    try:
-        return np.linalg.solve(matrix, vector)
-    except np.linalg.LinAlgError:
-        return None
+    _, _, solution, failed = lapack.dgesv(matrix, vector)
+    return None if failed else solution
 
 
 def _along(
@@ -128,7 +127,9 @@ def solve_robust(
     # Working on residuals keeps a large mean from costing digits.
     problem = replace(problem, y=(problem.y - beta_start @ problem.xt) * problem.structure.observed)
     step = HuberStep(problem, k, np.zeros(len(beta_start)))
-    equations = VarianceEquations(problem.structure, step, huber.consistency(k))
+    equations = VarianceEquations(
+        problem.structure, step, huber.consistency(k), steepness=max(huber.steepness(k), 0.3)
+    )
     point, n_iter, converged = equations.solve(start, control)
     beta_score = coefficient_score(problem.xt, point.covariance, point.solved)
     converged = converged and bool(np.abs(beta_score).max() <= max(control.tol, 1e-7))

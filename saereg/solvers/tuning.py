@@ -15,7 +15,7 @@ from saereg.solvers.penalised import CollapseError
 from saereg.solvers.records import Control, Solution
 
 # Criteria need far fewer digits than the final fit.
-ROUGH = Control(1e-4)
+ROUGH = Control(1e-3)
 _POINTS, _COARSE_POINTS = 30, 7
 _FINE_OFFSETS = np.array([2, 1, 0, -1, -2]) / 3
 _TIE = 1e-7

@@ -28,12 +28,15 @@ class VarianceEquations:
         The constant K: one for a likelihood, E ψ(z)² for the robust equations.
     adjusted
         Whether the likelihood is multiplied by the area variance, which keeps that positive.
+    steepness
+        The share of the information that is the equations' slope, which sizes the steps.
     """
 
     structure: Structure
     coefficients: CoefficientStep
     consistency: float = 1.0
     adjusted: bool = False
+    steepness: float = 1.0
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -58,6 +61,7 @@ class VarianceEquations:
         observed = moved @ solved
         expected = self.consistency * covariance.traces - restriction
         information = self._rescaled(moved @ covariance.solve(moved).T, observed, expected)
+        information *= self.steepness
         score = observed - expected
         if self.adjusted:
             score[0] += 2 / theta[0]
@@ -69,6 +73,9 @@ class VarianceEquations:
 
         Far from the solution it is off by the ratio of the equation's two sides.
         """
+        if len(observed) == 1:
+            ratio = expected[0] / observed[0] if observed[0] > 1e-100 * expected[0] > 0 else 1.0
+            return np.maximum(average * ratio, expected[0] ** 2 / self._n_observations / 4)
         ratios = np.ones(len(observed))
         floors = np.zeros(len(observed))
         for at, parameter in enumerate(self.parameters):
