@@ -73,9 +73,15 @@ def run_bootstrap(
     control = replace(estimator.control, tol=max(estimator.control.tol, _REFIT_TOLERANCE))
     refitted: Any = estimator
     return parametric_bootstrap(
-        replace(refitted, control=control), source, predictors, options.c, options.B, options.rng, options.n_jobs,
+        replace(refitted, control=control),
+        source,
+        predictors,
+        options.c,
+        options.B,
+        options.rng,
+        options.n_jobs,
         options.progress,
-    )  # fmt: skip
+    )
 
 
 def estimate_all(
