@@ -81,7 +81,8 @@ class Explorer:
     def __init__(self, model: Tunable, levels: tuple[Level, ...], control: Control) -> None:
         self.model, self.levels, self.control = model, levels, control
         charged = np.any([level.weights > 0 for level in levels], axis=0)
-        self.null = model.solve(Rates(np.where(charged, np.inf, 0), 0.0 * charged), None, control)
+        # The grids start from this fit, so it is solved in full however rough the rest is.
+        self.null = model.solve(Rates(np.where(charged, np.inf, 0), 0.0 * charged), None, Control())
         self._null_slope, gram = model.slope_and_gram(self.null)
         self._charged = charged
         self.entries = tuple(self._entry(level, gram) for level in levels)
