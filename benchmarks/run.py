@@ -14,6 +14,7 @@ import resource
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
 
@@ -105,9 +106,13 @@ def import_seconds():
         "import time, pandas, formulaic; started = time.perf_counter(); import saereg; "
         "print(time.perf_counter() - started)"
     )
-    return statistics.median(
-        float(subprocess.check_output([sys.executable, "-c", program])) for _ in range(5)
-    )
+    with tempfile.TemporaryDirectory() as cache:
+        # An installed package has its bytecode, so time it with a cache whatever the settings.
+        settings = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        runs = [
+            subprocess.check_output([sys.executable, "-c", program], env=settings) for _ in range(6)
+        ]
+    return statistics.median(map(float, runs[1:]))
 
 
 def print_budgets(words, timeout):

@@ -3,9 +3,11 @@
 The names in `__all__` are the public interface. Every other module is private.
 """
 
-from saereg import datasets, sim
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from saereg import datasets
 from saereg.design.correlation import cor_ar1, cor_sar1, cor_sar1_ar1
-from saereg.design.files import read
 from saereg.design.penalty import ElasticNet, Lasso, Ridge
 from saereg.exceptions import BoundaryWarning, ConvergenceWarning, DataWarning, InputError
 from saereg.models.bhf import bhf
@@ -20,6 +22,10 @@ from saereg.models.smooth_variance import smooth_variance
 from saereg.results.compare import compare
 from saereg.results.fit import Fit
 from saereg.results.generics import mse, plot, predict
+
+if TYPE_CHECKING:
+    from saereg import sim
+    from saereg.design.files import read
 
 __version__ = "0.1.0"
 
@@ -52,3 +58,16 @@ __all__ = [
     "sim",
     "smooth_variance",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Load the two large parts that fitting does not need on first use."""
+    if name == "sim":
+        return importlib.import_module("saereg.sim")
+    if name == "read":
+        return importlib.import_module("saereg.design.files").read
+    raise AttributeError(f"module 'saereg' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -19,6 +19,8 @@ from saereg.solvers.elastic_net import Rates
 from saereg.solvers.logit import LogitModel
 from saereg.solvers.records import Control, Solution
 
+_ENTRIES_AT_ONCE = 100_000
+
 
 @dataclass(frozen=True)
 class Logit(Estimator):
@@ -89,9 +91,11 @@ class Logit(Estimator):
         """For rows with this x'β in these sampled areas, where -1 is an area without data."""
         if predictor != "ebp":
             return expit(linear + self.mode_effects[areas] if predictor == "plugin" else linear)
-        total = np.zeros(len(linear))
-        for nodes, weights in zip(*self._posterior, strict=True):
-            total += weights[areas] * expit(linear + nodes[areas])
+        nodes, weights = self._posterior
+        total, size = np.zeros(len(linear)), max(1, _ENTRIES_AT_ONCE // max(len(linear), 1))
+        for first in range(0, len(nodes), size):
+            batch = slice(first, first + size)
+            total += (weights[batch, areas] * expit(linear + nodes[batch, areas])).sum(axis=0)
         return np.minimum(total, 1.0)
 
     def predict_rows(

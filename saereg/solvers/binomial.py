@@ -10,6 +10,7 @@ from scipy.special import expit, gammaln
 
 from saereg._arrays import Array, Mask
 from saereg.covariance.layer import Groups
+from saereg.solvers.huber import clip
 
 # Newton's method for the logistic function is safe for steps up to this long on the logit scale.
 _LONGEST_STEP = 1.5
@@ -50,12 +51,15 @@ class Counts:
             (gammaln(self.trials + 1) - gammaln(self.cases + 1) - gammaln(failures + 1)).sum()
         )
 
-    def at(self, linear: Array, sigma: float, v: Array) -> tuple[Array, Array]:
-        """Each area's log joint density at v, which may be (k, m), and the rows' residuals."""
-        logits = linear + self.spread(sigma * v)
+    def heights(self, logits: Array, v: Array) -> Array:
+        """Each area's log joint density at v, which may be (k, m), given the rows' logits there."""
         softplus = np.maximum(logits, 0) + np.log1p(np.exp(-np.abs(logits)))
-        height = self.collect(self.cases * logits - self.trials * softplus) - v * v / 2
-        return height, self.cases - self.trials * expit(logits)
+        return self.collect(self.cases * logits - self.trials * softplus) - v * v / 2
+
+    def at(self, linear: Array, sigma: float, v: Array) -> tuple[Array, Array]:
+        """Those heights, and the rows' residuals."""
+        logits = linear + self.spread(sigma * v)
+        return self.heights(logits, v), self.cases - self.trials * expit(logits)
 
 
 class Modes(NamedTuple):
@@ -89,7 +93,7 @@ def find_modes(counts: Counts, linear: Array, sigma: float, start: Array | None 
         step = (
             sigma * counts.collect(counts.cases - counts.trials * probabilities) - v
         ) / curvature
-        v = v + np.clip(step, -_LONGEST_STEP / sigma, _LONGEST_STEP / sigma)
+        v = v + clip(step, _LONGEST_STEP / sigma)
         settled = np.abs(step).max() * max(sigma, 1) < 1e-7
     return Modes(v, curvature, probabilities, weights)
 
@@ -162,16 +166,16 @@ def posterior(
     floor = counts.at(linear, sigma, modes.v)[0] - _TAIL
     reach = np.sqrt(2 * _TAIL) * np.array([[-1.0], [1.0]])
     ends = modes.v + reach / np.sqrt(modes.curvature)
-    for _ in range(6):
+    for _ in range(4):
         # On a concave log density Newton's steps end just outside the point sought.
         heights, residuals = counts.at(linear, sigma, ends)
         ends = ends - (heights - floor) / (sigma * counts.collect(residuals) - ends)
-        ends = modes.v + np.clip(ends - modes.v, reach[0], reach[1])
+        ends = modes.v + clip(ends - modes.v, reach[1])
     n_nodes = max(fewest, 24 + math.ceil(20 * sigma))
     lowest, highest = np.hstack([ends, reach])
     nodes = np.linspace(lowest, highest, n_nodes)
     batches = np.array_split(nodes[:, :-1], min(n_nodes, 1 + n_nodes * len(linear) // 1_000_000))
-    heights = np.vstack([counts.at(linear, sigma, batch)[0] for batch in batches])
+    heights = np.vstack([counts.heights(linear + counts.spread(sigma * v), v) for v in batches])
     heights = np.hstack([heights, -(nodes[:, -1:] ** 2) / 2])
     weights = np.exp(heights - heights.max(axis=0))
     return sigma * nodes, weights / weights.sum(axis=0)
