@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from saereg._arrays import Array
 from saereg._checks import one_of
@@ -78,22 +78,22 @@ class Logit(Scale):
     name, lowest, highest = "logit", 0.0, 1.0
 
     def forward(self, values: Array) -> Array:
-        return logit(values)
+        return scipy.special.logit(values)
 
     def backward(self, values: Array) -> Array:
-        return expit(values)
+        return scipy.special.expit(values)
 
     def stretch(self, values: Array) -> Array:
         return (values * (1 - values)) ** 2
 
     def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
-        spread, centre = np.sqrt(variance), expit(mean)
+        spread, centre = np.sqrt(variance), scipy.special.expit(mean)
         # Evenly spaced nodes converge geometrically once they resolve the logistic's rise.
         nodes = np.linspace(-9, 9, int(min(37 + 30 * np.nanmax(spread, initial=0), 2001)))
         weights = np.exp(-(nodes**2) / 2)
         first, second = np.zeros((2, len(mean)))
         for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-            gap = expit(mean + spread * node) - centre
+            gap = scipy.special.expit(mean + spread * node) - centre
             first, second = first + weight * gap, second + weight * gap**2
         return centre + first, np.maximum(second - first**2, 0)
 

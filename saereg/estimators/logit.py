@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.special import betainc, expit, logit, ndtri
+import scipy
 
 from saereg._arrays import Array, Positions
 from saereg.covariance.base import Parameter
@@ -90,12 +90,16 @@ class Logit(Estimator):
     def probabilities(self, predictor: str, linear: Array, areas: Positions) -> Array:
         """For rows with this x'β in these sampled areas, where -1 is an area without data."""
         if predictor != "ebp":
-            return expit(linear + self.mode_effects[areas] if predictor == "plugin" else linear)
+            return scipy.special.expit(
+                linear + self.mode_effects[areas] if predictor == "plugin" else linear
+            )
         nodes, weights = self._posterior
         total, size = np.zeros(len(linear)), max(1, _ENTRIES_AT_ONCE // max(len(linear), 1))
         for first in range(0, len(nodes), size):
             batch = slice(first, first + size)
-            total += (weights[batch, areas] * expit(linear + nodes[batch, areas])).sum(axis=0)
+            total += (
+                weights[batch, areas] * scipy.special.expit(linear + nodes[batch, areas])
+            ).sum(axis=0)
         return np.minimum(total, 1.0)
 
     def predict_rows(
@@ -128,7 +132,7 @@ class Logit(Estimator):
         own, fresh = (
             rng.normal(0, self.sigma, size) for size in (counts.n_areas, len(self.sampled))
         )
-        probabilities = expit(self.linear + counts.spread(own))
+        probabilities = scipy.special.expit(self.linear + counts.spread(own))
         # A fractional number of trials is rounded at random, so as to keep the variance p(1 - p)/n.
         low = np.maximum(np.floor(counts.trials), 1)
         whole = low + (rng.uniform(size=len(low)) < (low + 1) * (1 - low / counts.trials))
@@ -140,21 +144,28 @@ class Logit(Estimator):
         cases, trials = self.model.counts.cases, self.model.counts.trials
         below, through = np.zeros((2, len(cases)))
         for effect, weight in effects:
-            failure = expit(-self.linear - effect)
+            failure = scipy.special.expit(-self.linear - effect)
             below += (
-                weight * (cases > 0) * betainc(trials - cases + 1, np.maximum(cases, 1e-9), failure)
+                weight
+                * (cases > 0)
+                * scipy.special.betainc(trials - cases + 1, np.maximum(cases, 1e-9), failure)
             )
             through += weight * np.where(
-                cases < trials, betainc(np.maximum(trials - cases, 1e-9), cases + 1, failure), 1
+                cases < trials,
+                scipy.special.betainc(np.maximum(trials - cases, 1e-9), cases + 1, failure),
+                1,
             )
         jitter = np.random.default_rng(0).uniform(size=len(cases))
-        return ndtri(np.clip(below + jitter * (through - below), 1e-12, 1 - 1e-12))
+        return scipy.special.ndtri(np.clip(below + jitter * (through - below), 1e-12, 1 - 1e-12))
 
     def interval(self, estimate: Array, se: Array, z: float) -> tuple[Array, Array]:
         """Symmetric on the logit scale, and so inside 0 to 1."""
         inner = np.clip(estimate, 1e-300, 1 - 1e-16)
         margin = z * se / (inner * (1 - inner))
-        lower, upper = expit(logit(inner) - margin), expit(logit(inner) + margin)
+        lower, upper = (
+            scipy.special.expit(scipy.special.logit(inner) - margin),
+            scipy.special.expit(scipy.special.logit(inner) + margin),
+        )
         return np.minimum(lower, estimate), np.maximum(upper, estimate)
 
 
@@ -198,4 +209,4 @@ class LogitArea(Logit):
 
     def simulate(self, rng: np.random.Generator) -> tuple[Array, Array]:
         cases, _, effects = self._draw(rng, slice(None))
-        return cases, expit(self.solution.beta @ self.xt + effects)
+        return cases, scipy.special.expit(self.solution.beta @ self.xt + effects)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit
+import scipy
 
 from saereg._arrays import Array, Positions
 from saereg.design.census_rows import Chunk
@@ -85,7 +85,7 @@ class LogitUnit(Logit):
         cases, probabilities, effects = self._draw(rng, self.ranks)
 
         def moments(linear: Array, targets: Positions) -> list[Array]:
-            p = expit(linear + effects[targets])
+            p = scipy.special.expit(linear + effects[targets])
             return [p, p * (1 - p)]
 
         trials = self.model.counts.trials

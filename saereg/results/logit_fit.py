@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+import scipy
 
 from saereg._arrays import Array, Positions
 from saereg.design import scales
@@ -47,7 +47,7 @@ class LogitFit(Fit):
         nodes, weights = np.polynomial.hermite_e.hermegauss(20)
         mean, square = np.zeros((2, len(counts.cases)))
         for node, weight in zip(nodes, weights / weights.sum(), strict=True):
-            p = expit(estimator.linear + estimator.sigma * node)
+            p = scipy.special.expit(estimator.linear + estimator.sigma * node)
             mean, square = mean + weight * p, square + weight * p * p
         variances = np.maximum(square - mean**2 + (mean - square) / counts.trials, 1e-300)
         return binned_plot(mean, counts.cases / counts.trials - mean, variances)

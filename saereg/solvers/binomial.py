@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, gammaln
+import scipy
 
 from saereg._arrays import Array, Mask
 from saereg.covariance.layer import Groups
@@ -48,7 +48,11 @@ class Counts:
         """The binomial coefficients' part of the log-likelihood."""
         failures = self.trials - self.cases
         return float(
-            (gammaln(self.trials + 1) - gammaln(self.cases + 1) - gammaln(failures + 1)).sum()
+            (
+                scipy.special.gammaln(self.trials + 1)
+                - scipy.special.gammaln(self.cases + 1)
+                - scipy.special.gammaln(failures + 1)
+            ).sum()
         )
 
     def heights(self, logits: Array, v: Array) -> Array:
@@ -59,7 +63,7 @@ class Counts:
     def at(self, linear: Array, sigma: float, v: Array) -> tuple[Array, Array]:
         """Those heights, and the rows' residuals."""
         logits = linear + self.spread(sigma * v)
-        return self.heights(logits, v), self.cases - self.trials * expit(logits)
+        return self.heights(logits, v), self.cases - self.trials * scipy.special.expit(logits)
 
 
 class Modes(NamedTuple):
@@ -85,8 +89,8 @@ def find_modes(counts: Counts, linear: Array, sigma: float, start: Array | None 
     settled = sigma == 0
     for _ in range(500):
         logits = linear + counts.spread(sigma * v)
-        probabilities = expit(logits)
-        weights = counts.trials * probabilities * expit(-logits)
+        probabilities = scipy.special.expit(logits)
+        weights = counts.trials * probabilities * scipy.special.expit(-logits)
         curvature = 1 + sigma * sigma * counts.collect(weights)
         if settled:
             break

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logit
+import scipy
 
 from saereg._arrays import Array, Mask
 from saereg.solvers.binomial import Counts, Evaluation, evaluate
@@ -82,7 +82,7 @@ class LogitModel:
         """The given values; by default the overall rate, as far as the free columns express it."""
         counts = self.counts
         if beta is None:
-            overall = logit((counts.cases.sum() + 0.5) / (counts.trials.sum() + 1))
+            overall = scipy.special.logit((counts.cases.sum() + 0.5) / (counts.trials.sum() + 1))
             beta, free = np.zeros(len(rates.l1)), counts.xt[rates.free].T
             beta[rates.free] = np.linalg.lstsq(free, np.full(len(free), overall), rcond=None)[0]
         variance = (

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.special import chdtrc
 
 from saereg._arrays import Array
 
@@ -24,7 +24,7 @@ def normality(values: Array) -> tuple[float, float, float]:
 def brown_test(direct: Array, estimate: Array, variance: Array) -> tuple[float, float]:
     """Whether the estimates are as near the direct ones as the sum of their variances allows."""
     statistic = float(((direct - estimate) ** 2 / variance).sum())
-    return statistic, chdtrc(len(direct), statistic) if len(direct) else math.nan
+    return statistic, scipy.special.chdtrc(len(direct), statistic) if len(direct) else math.nan
 
 
 def calibration(direct: Array, estimate: Array) -> tuple[float, float, float]:
