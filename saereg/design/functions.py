@@ -254,11 +254,6 @@ def find(name: str) -> Function | None:
     return FUNCTIONS.get(name) or _UNLISTED.get(name)
 
 
-def is_function(name: str) -> bool:
-    """Whether a formula may call this name."""
-    return find(name) is not None
-
-
 def is_contrast(name: str) -> bool:
     """Whether the name is a contrast coding for `C(g, ...)`."""
     return name in CONTRASTS
