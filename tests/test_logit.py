@@ -179,7 +179,7 @@ def test_the_unit_bootstrap_matches_a_simulation_of_the_whole_population(units, 
     assert fit.mse(B=300, rng=0).boot.mean() == pytest.approx(np.mean(squared), rel=0.08)
 
 
-@pytest.mark.filterwarnings("ignore::saereg.BoundaryWarning")
+@pytest.mark.filterwarnings("ignore::saereg.BoundaryWarning", "ignore:.*looks like proportions")
 def test_fractional_trials_are_simulated_with_the_right_variance(areas):
     fit = sae.logit_area(
         "cases ~ 1", areas.assign(n=1.5, cases=0.75 + 0.01 * (-1) ** areas.index), "n"

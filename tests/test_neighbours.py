@@ -165,7 +165,7 @@ def test_an_mse_that_would_take_hours_is_refused():
 def test_sparse_factor_matches_dense_algebra(seed, size, rho):
     rng = np.random.default_rng(seed)
     points = rng.uniform(size=(size, 2))
-    w = (spatial.distance_matrix(points, points) < rng.uniform(0.7, 3) / size**0.5) * 1.0
+    w = (spatial.distance.cdist(points, points) < rng.uniform(0.7, 3) / size**0.5) * 1.0
     w = np.triu(w, 1) + np.tril(w, -1) * rng.integers(0, 2, w.shape)
     w[0, 1] = 1
     w /= np.maximum(w.sum(axis=1, keepdims=True), 1)
