@@ -17,6 +17,7 @@ from saereg.uncertainty import checks
 if TYPE_CHECKING:
     from saereg.results.fit import Fit
 
+CV_THRESHOLD = 0.2
 _MOST_INFLUENTIAL = 5
 _SIGNIFICANT = 0.01
 

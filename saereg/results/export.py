@@ -18,7 +18,7 @@ from saereg.report.write_csv import write_csv
 from saereg.report.write_html import write_html
 from saereg.report.write_xlsx import MOST_ROWS, write_xlsx
 from saereg.results import errors
-from saereg.results.diagnostics import diagnose
+from saereg.results.diagnostics import CV_THRESHOLD, diagnose
 from saereg.results.figures import quantity
 
 if TYPE_CHECKING:
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from saereg.results.fit import Fit
 
 _SUFFIXES = (".csv", ".xlsx", ".html")
-_CV_THRESHOLD = 0.2
 
 
 def export(
@@ -65,7 +64,7 @@ def export(
         method = Section("Estimates", facts=facts)
         reports = {
             "Summary": replace(summary, sections=(*summary.sections, method)),
-            "Diagnostics": diagnose(fit, table, None, _CV_THRESHOLD),
+            "Diagnostics": diagnose(fit, table, None, CV_THRESHOLD),
         }
         if suffix == ".xlsx":
             write_xlsx(draft, table, reports)

@@ -43,7 +43,8 @@ class PenaltyView:
     @property
     def selected(self) -> list[str]:
         """The names of the coefficients that are not zero, without the intercept."""
-        kept = self._estimator.solution.beta != 0 if self._penalty else []
+        _ = self._penalty  # An unpenalised fit has no such member.
+        kept = self._estimator.solution.beta != 0
         intercept = self._estimator.basis.intercept
         return [name for at, name in enumerate(self._names) if kept[at] and at != intercept]
 

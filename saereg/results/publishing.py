@@ -14,7 +14,7 @@ from saereg._checks import check_options, one_of
 from saereg.report.qq import qq_plot
 from saereg.results import figures
 from saereg.results.benchmark import benchmark
-from saereg.results.diagnostics import Diagnostics, diagnose
+from saereg.results.diagnostics import CV_THRESHOLD, Diagnostics, diagnose
 from saereg.results.errors import FOR_THIS_MODEL
 from saereg.results.export import export
 
@@ -70,7 +70,7 @@ class PublishingView(ABC):
         return None
 
     def diagnostics(
-        self, W: Any = None, cv_threshold: float = 0.2, **mse_options: Any
+        self, W: Any = None, cv_threshold: float = CV_THRESHOLD, **mse_options: Any
     ) -> Diagnostics:
         """Checks of the model, which print like a summary and hold their tables as attributes.
 
