@@ -261,6 +261,30 @@ def test_awkward_data_end_in_an_answer_or_a_named_error(name, kind, seed, n_area
     check_outcome(name, kind, seed, n_areas, sd)
 
 
+NO_VARIATION = dict.fromkeys(["bhf", "slopes", "rbhf"], "no variation of y within areas")
+REFUSALS = {
+    "constant": NO_VARIATION
+    | dict.fromkeys(["lasso", "multilevel"], "y is constant")
+    | {"logit_unit": "only cases"},
+    "exact fit": NO_VARIATION | {"multilevel": "fit the data exactly"},
+}
+
+
+@every_model
+@pytest.mark.parametrize("kind", DAMAGES)
+@pytest.mark.filterwarnings("ignore::saereg.DataWarning", "ignore::saereg.ConvergenceWarning")
+def test_awkward_data_of_ordinary_size_fit_unless_they_cannot(name, kind):
+    data, own = tables(0), MODELS[name][0]
+    data[own] = damage(data[own], kind, np.random.default_rng(0))
+    if name in REFUSALS.get(kind, {}):
+        with pytest.raises(sae.InputError, match=REFUSALS[kind][name]):
+            estimates(name, data, "x")
+    else:
+        table = estimates(name, data, "x")
+        assert len(table) >= data[own].area.nunique()
+        assert np.isfinite(table[["estimate", "se", "lower", "upper"]]).all(axis=None)
+
+
 @every_model
 @pytest.mark.filterwarnings("ignore::saereg.BoundaryWarning")
 def test_fits_pickle_update_and_leave_the_data_alone(name):

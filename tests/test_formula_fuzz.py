@@ -72,6 +72,32 @@ def test_a_formula_fits_or_is_refused(model, terms):
         assert np.isfinite(MODELS[model](terms).params).all()
 
 
+SOUND_TERMS = {
+    "x": DATA.x,
+    "log(z)": np.log(DATA.z),
+    "I(x^2)": DATA.x**2,
+    "sqrt(x + z)": np.sqrt(DATA.x + DATA.z),
+    "x:z": DATA.x * DATA.z,
+    "I(z > 2)": DATA.z > 2,
+    "I(g == 'b')": DATA.g == "b",
+    "pmin(w0, 2)": np.minimum(DATA.w0, 2),
+    "ifelse(w1 > 2, x, 0)": DATA.x * (DATA.w1 > 2),
+}
+
+
+@pytest.mark.parametrize("model", MODELS)
+@given(terms=st.lists(st.sampled_from(sorted(SOUND_TERMS)), min_size=1, max_size=4, unique=True))
+def test_a_sound_formula_fits_as_its_columns_would(model, terms):
+    columns = {f"c{at}": SOUND_TERMS[term].astype(float) for at, term in enumerate(terms)}
+    fit = MODELS[model](" + ".join(terms))
+    kept = ["x"] if model == "update" and "x" not in terms else []
+    random = ["(1 | area)"] if model == "bhf" else []
+    by_hand = fit.update(
+        f"y ~ {' + '.join([*kept, *columns, *random])}", data=DATA.assign(**columns)
+    )
+    np.testing.assert_allclose(fit.fittedvalues, by_hand.fittedvalues, rtol=1e-6)
+
+
 @pytest.mark.parametrize(
     ("terms", "message"),
     [

@@ -128,6 +128,15 @@ def test_the_ebp_equals_brute_force_integration(areas, n_quad, sigma):
     ).all()
 
 
+@pytest.mark.parametrize(("level", "z"), [(0.95, 1.959964), (0.5, 0.674490)])
+def test_the_bootstrap_interval_is_the_delta_method_on_the_logit_scale(areas, level, z):
+    table = sae.logit_area(AREA, areas, "n").estimates(level, B=20, rng=0)
+    p = table.estimate
+    centre, margin = np.log(p / (1 - p)), z * table.se / (p * (1 - p))
+    assert_allclose(table.lower, 1 / (1 + np.exp(margin - centre)), rtol=1e-6)
+    assert_allclose(table.upper, 1 / (1 + np.exp(-margin - centre)), rtol=1e-6)
+
+
 def test_plugin_and_new_rows(areas):
     fit = sae.logit_area(AREA, areas, "n", area="area")
     frame = fit.predict(["ebp", "plugin", "linear"])

@@ -61,7 +61,12 @@ def test_awkward_labels_and_missing_values(plot):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("values", [[2.5], [0.0, 0.0], [np.nan] * 2, [np.inf] * 2])
 def test_degenerate_values_draw_without_warnings(plot, values):
-    plot(pd.Series(values)).draw_without_rendering()
+    figure = plot(pd.Series(values))
+    figure.draw_without_rendering()
+    limits = [(*ax.get_xlim(), *ax.get_ylim()) for ax in figure.axes]
+    assert limits
+    assert np.isfinite(limits).all()
+    assert all(left < right and bottom < top for left, right, bottom, top in limits)
 
 
 @each_plot

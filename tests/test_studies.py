@@ -12,12 +12,20 @@ SCRIPTS = [
 ]
 
 
+# A paper does not report every figure, and not every model has every parameter.
+MAY_BE_BLANK = "paper|rho_|sigma2_time|zero_variance"
+
+
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda path: path.stem)
-def test_quick_mode(script, monkeypatch):
+def test_quick_mode(script, monkeypatch, capsys):
     monkeypatch.syspath_prepend(STUDIES)
     from common import Settings
 
     tables = runpy.run_path(str(script))["study"](Settings(2, quick=True))
     assert tables
+    assert "failed" not in capsys.readouterr().out
     for title, table in tables.items():
-        assert np.isfinite(table.select_dtypes("number").to_numpy(float)).any(), title
+        finite = np.isfinite(table.astype(float))
+        measured = finite.drop(columns=finite.filter(regex=MAY_BE_BLANK).columns)
+        assert measured.size > 0, title
+        assert measured.all(axis=None), title
