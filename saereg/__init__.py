@@ -7,9 +7,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from saereg import datasets
-from saereg.design.correlation import cor_ar1, cor_sar1, cor_sar1_ar1
-from saereg.design.penalty import ElasticNet, Lasso, Ridge
+from saereg.analysis.compare import compare
 from saereg.exceptions import BoundaryWarning, ConvergenceWarning, DataWarning, InputError
+from saereg.inputs.correlation import cor_ar1, cor_sar1, cor_sar1_ar1
+from saereg.inputs.penalties import ElasticNet, Lasso, Ridge
 from saereg.models.bhf import bhf
 from saereg.models.direct import direct
 from saereg.models.fh import fh
@@ -19,13 +20,12 @@ from saereg.models.multilevel import multilevel
 from saereg.models.rbhf import rbhf
 from saereg.models.rfh import rfh
 from saereg.models.smooth_variance import smooth_variance
-from saereg.results.compare import compare
 from saereg.results.fit import Fit
 from saereg.results.generics import mse, plot, predict
 
 if TYPE_CHECKING:
     from saereg import sim
-    from saereg.design.files import read
+    from saereg.files import read
 
 __version__ = "0.1.0"
 
@@ -65,7 +65,7 @@ def __getattr__(name: str) -> Any:
     if name == "sim":
         return importlib.import_module("saereg.sim")
     if name == "read":
-        return importlib.import_module("saereg.design.files").read
+        return importlib.import_module("saereg.files").read
     raise AttributeError(f"module 'saereg' has no attribute {name!r}")
 
 

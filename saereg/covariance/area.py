@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from saereg._arrays import Array, Mask, Positions
-from saereg.covariance.base import Parameter, Structure
+from saereg.covariance.base import Parameter, Structure, by_name, position_of
 from saereg.covariance.fields import IdentityPrecision, Precision
 from saereg.covariance.independent import Independent
 from saereg.covariance.layer import Groups, Layer
@@ -67,9 +67,9 @@ class AreaStructure(Structure):
     def parameters(self) -> tuple[Parameter, ...]:
         found = [Parameter("sigma2_u")]
         if self.space is not None:
-            found.append(Parameter("rho_space", "correlation", 0, self.space.limit))
+            found.append(Parameter("rho_space", "correlation", "sigma2_u", self.space.limit))
         if self.time is not None:
-            correlation = Parameter("rho_time", "correlation", len(found), self.time.limit)
+            correlation = Parameter("rho_time", "correlation", "sigma2_time", self.time.limit)
             found += [Parameter("sigma2_time"), correlation]
         return tuple(found)
 
@@ -80,6 +80,11 @@ class AreaStructure(Structure):
     @property
     def has_exact_cells(self) -> bool:
         return bool(self.exact.any())
+
+    @property
+    def is_correlated(self) -> bool:
+        """Whether the effects of any two cells are correlated."""
+        return self.space is not None or self.time is not None
 
     @property
     def n_areas(self) -> int:
@@ -103,13 +108,14 @@ class AreaStructure(Structure):
         return Independent(self.noise, self._identity, variance)
 
     def at(self, theta: Array) -> Layer:
-        if self.space is None and self.time is None:
-            return self.independent(theta[0])
-        areas = self._identity if self.space is None else self.space.at(theta[1])
+        values = by_name(theta, self.parameters)
+        if not self.is_correlated:
+            return self.independent(values["sigma2_u"])
+        areas = self._identity if self.space is None else self.space.at(values["rho_space"])
         if self.time is None:
-            return Layer(self.noise, None, areas, theta[0])
-        within = Layer(self.noise, None, self.time.at(theta[-1]), theta[-2])
-        return Layer(within, self._groups, areas, theta[0])
+            return Layer(self.noise, None, areas, values["sigma2_u"])
+        within = Layer(self.noise, None, self.time.at(values["rho_time"]), values["sigma2_time"])
+        return Layer(within, self._groups, areas, values["sigma2_u"])
 
     def start(self, residuals: Array) -> Array:
         sampling = float(np.median(self.noise.diagonal[self.observed]))
@@ -120,7 +126,7 @@ class AreaStructure(Structure):
         by_area = self.observed.reshape(-1, self.n_periods)
         if self.time is not None and not (by_area[:, 1:] & by_area[:, :-1]).any():
             # Without consecutive periods, rho_time = 0 is a stationary point whatever the data.
-            start[-1] = 0.5
+            start[position_of("rho_time", self.parameters)] = 0.5
         return start
 
     @property

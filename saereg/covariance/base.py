@@ -5,6 +5,7 @@ without an observation has infinite sampling variance: its row and column of V�
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -20,15 +21,25 @@ class Parameter:
     kind
         A "variance" may be zero, a "scale" may not. An "entry" belongs to a covariance matrix.
     owner
-        For a correlation, the position of the variance without which it means nothing.
+        For a correlation, the name of the variance without which it means nothing.
     limit
         The largest absolute value of a correlation.
     """
 
     name: str
     kind: Literal["variance", "scale", "correlation", "entry"] = "variance"
-    owner: int | None = None
+    owner: str | None = None
     limit: float = 0.0
+
+
+def position_of(name: str, parameters: Sequence[Parameter]) -> int:
+    """Where the solvers' vector θ holds the parameter of this name."""
+    return [parameter.name for parameter in parameters].index(name)
+
+
+def by_name(theta: Array, parameters: Sequence[Parameter]) -> dict[str, float]:
+    """The values in θ under their parameters' names."""
+    return {parameter.name: value for parameter, value in zip(parameters, theta, strict=True)}
 
 
 class Covariance(ABC):

@@ -9,8 +9,8 @@ from saereg._arrays import Array
 from saereg.covariance.area import AreaStructure
 from saereg.covariance.base import Parameter
 from saereg.covariance.layer import Layer
-from saereg.design.basis import Basis
 from saereg.estimators.base import Estimator, unexplained_share
+from saereg.inputs.basis import Basis
 from saereg.solvers.records import Control, LinearProblem, Solution
 from saereg.uncertainty.pseudo import Pseudolinear
 

@@ -7,11 +7,11 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from saereg._arrays import Array, Mask
-from saereg.covariance.base import Parameter
-from saereg.design.basis import Basis
-from saereg.estimators.penalty import ChosenPenalty
+from saereg.analysis.statistics import cooks_distance
+from saereg.covariance.base import Parameter, position_of
+from saereg.estimators.chosen_penalty import ChosenPenalty
+from saereg.inputs.basis import Basis
 from saereg.solvers.records import Control, Solution
-from saereg.uncertainty.checks import cooks_distance
 
 
 @dataclass(frozen=True)
@@ -168,7 +168,9 @@ class Estimator(ABC):
         """The variance parameters. A correlation is NaN when its variance is zero."""
         theta = self.solution.theta
         return {
-            p.name: np.nan if p.owner is not None and theta[p.owner] == 0 else float(value)
+            p.name: np.nan
+            if p.owner is not None and theta[position_of(p.owner, self.parameters)] == 0
+            else float(value)
             for p, value in zip(self.parameters, theta, strict=True)
         }
 
@@ -220,16 +222,16 @@ class Estimator(ABC):
     def boundary_notes(self) -> list[str]:
         """A sentence for each parameter that ended on the edge of its range."""
         notes = [] if self.penalty is None else self.penalty.notes()
-        for at, (p, value) in enumerate(zip(self.parameters, self.solution.theta, strict=True)):
+        for p, value in zip(self.parameters, self.solution.theta, strict=True):
             if p.kind == "variance" and value == 0:
-                lost = [other.name for other in self.parameters if other.owner == at]
+                lost = [other.name for other in self.parameters if other.owner == p.name]
                 notes.append(
                     f"{p.name} is estimated as zero: the data vary no more than the rest of the "
                     "model explains, so these effects vanish from the estimates"
                     + (f", and {lost[0]} is not estimated." if lost else ".")
                     + " If the true variance is not zero, the intervals are too short."
                 )
-            elif p.owner is not None and self.solution.theta[p.owner] > 0 and abs(value) >= p.limit:
+            elif p.owner is not None and self.variance[p.owner] > 0 and abs(value) >= p.limit:
                 notes.append(
                     f"{p.name} is at the edge of its range ({value:.4g}), so the data do not "
                     "determine it. A trend or a covariate may be missing from the model."

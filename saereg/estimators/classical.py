@@ -10,7 +10,7 @@ from saereg._arrays import Array
 from saereg.covariance.base import Covariance
 from saereg.estimators.base import Estimator, Likelihood, Mse, MseRequest, positive_or_fallback
 from saereg.solvers import likelihood
-from saereg.solvers.penalised import CollapseError
+from saereg.solvers.penalty.linear import CollapseError
 from saereg.solvers.records import LinearProblem, Solution, warm_start
 from saereg.uncertainty.jackknife import jackknife_mse
 

@@ -7,10 +7,10 @@ import numpy as np
 from saereg._arrays import Array
 from saereg.estimators.area import AreaEstimator
 from saereg.estimators.base import Mse, MseRequest, positive_or_fallback
+from saereg.estimators.chosen_penalty import ChosenPenalty
 from saereg.estimators.classical import Classical
-from saereg.estimators.penalty import ChosenPenalty
-from saereg.solvers.box import Box
 from saereg.solvers.records import LinearProblem
+from saereg.solvers.variance.box import Box
 from saereg.uncertainty import analytic
 from saereg.uncertainty.pseudo import Pseudolinear
 

@@ -11,12 +11,12 @@ import scipy
 
 from saereg._arrays import Array, Positions
 from saereg.covariance.base import Parameter
-from saereg.design.basis import Basis
 from saereg.estimators.base import Estimator, Likelihood, Mse, MseRequest
-from saereg.estimators.penalty import ChosenPenalty
+from saereg.estimators.chosen_penalty import ChosenPenalty
+from saereg.inputs.basis import Basis
 from saereg.solvers import binomial
-from saereg.solvers.elastic_net import Rates
-from saereg.solvers.logit import LogitModel
+from saereg.solvers.logit import LogitLikelihood
+from saereg.solvers.penalty.elastic_net import PenaltyRates
 from saereg.solvers.records import Control, Solution
 
 _ENTRIES_AT_ONCE = 100_000
@@ -27,7 +27,7 @@ class Logit(Estimator):
     """logit p = x'β + u. `sampled` gives each target's position among the sampled areas, or -1."""
 
     predictors = ("ebp", "plugin", "linear")
-    model: LogitModel
+    model: LogitLikelihood
     basis: Basis
     control: Control
     solution: Solution
@@ -121,7 +121,11 @@ class Logit(Estimator):
 
     def refit(self, response: Array) -> Self:
         model = replace(self.model, counts=replace(self.model.counts, cases=response))
-        rates = Rates.none(len(self.solution.beta)) if self.penalty is None else self.penalty.rates
+        rates = (
+            PenaltyRates.none(len(self.solution.beta))
+            if self.penalty is None
+            else self.penalty.rates
+        )
         return replace(self, model=model, solution=model.solve(rates, self.solution, self.control))
 
     def _draw(

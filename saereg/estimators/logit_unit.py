@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 
 from saereg._arrays import Array, Positions
-from saereg.design.census_rows import Chunk
 from saereg.estimators.logit import Logit
+from saereg.inputs.census_rows import Chunk
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from saereg._arrays import Array
 from saereg.covariance.base import Parameter
 from saereg.covariance.units import ReducedCovariance, ReducedStructure
 from saereg.estimators.base import Mse, MseRequest, positive_or_fallback
+from saereg.estimators.chosen_penalty import ChosenPenalty
 from saereg.estimators.classical import Classical
-from saereg.estimators.penalty import ChosenPenalty
 from saereg.estimators.unit import UnitEstimator
 from saereg.solvers import likelihood
 from saereg.solvers.records import LinearProblem

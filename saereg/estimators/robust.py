@@ -9,7 +9,8 @@ from typing import Any, ClassVar, Self
 from saereg._arrays import Array
 from saereg.covariance.layer import Layer
 from saereg.estimators.base import Estimator
-from saereg.solvers import effects, huber
+from saereg.solvers import huber
+from saereg.solvers import robust_effects as effects
 from saereg.solvers.records import LinearProblem, warm_start
 from saereg.solvers.robust import robust_coefficient_covariance, solve_robust
 from saereg.uncertainty.pseudo import Pseudolinear

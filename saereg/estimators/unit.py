@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from saereg._arrays import Array
-from saereg.design.basis import Basis
 from saereg.estimators.base import Estimator
+from saereg.inputs.basis import Basis
 from saereg.solvers.records import Control, LinearProblem, Solution
 from saereg.solvers.reduction import Units
-from saereg.uncertainty.unit_analytic import Remainder
+from saereg.uncertainty.unit_analytic import UnsampledUnits
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class UnitEstimator(Estimator):
     """y = Xβ + Zu + e over units. The targets are the means of the population's areas."""
 
     units: Units
-    rest: Remainder
+    rest: UnsampledUnits
     problem: LinearProblem
     basis: Basis
     random_basis: Basis

@@ -10,8 +10,8 @@ from saereg._arrays import Array
 from saereg.covariance.layer import Layer
 from saereg.estimators.base import Likelihood
 from saereg.estimators.fay_herriot import FayHerriot
-from saereg.solvers.elastic_net import Rates
-from saereg.solvers.noisy import CovariateError, solve_noisy
+from saereg.solvers.covariate_errors import CovariateError, solve_noisy
+from saereg.solvers.penalty.elastic_net import PenaltyRates
 from saereg.solvers.records import LinearProblem, Solution
 
 
@@ -64,7 +64,7 @@ class YbarraLohr(FayHerriot):
         return notes
 
     def solve(self, problem: LinearProblem) -> Solution:
-        rates = Rates.none(len(problem.xt)) if self.penalty is None else self.penalty.rates
+        rates = PenaltyRates.none(len(problem.xt)) if self.penalty is None else self.penalty.rates
         return solve_noisy(problem, self.error, rates, self.method, self.solution, self.control)
 
     def simulate(self, rng: np.random.Generator) -> tuple[Array, Array]:

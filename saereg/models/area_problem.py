@@ -7,23 +7,23 @@ from typing import Any
 import numpy as np
 
 from saereg._arrays import Array
+from saereg.analysis.call import Call
 from saereg.covariance.area import AreaStructure
 from saereg.covariance.spatial import SpatialField
 from saereg.covariance.temporal import TemporalField
-from saereg.design import area as area_design
-from saereg.design.area import AreaDesign
-from saereg.design.basis import Basis, require_enough_rows
-from saereg.design.grid import Grid, build_grid
-from saereg.design.penalty import ElasticNet
-from saereg.design.scales import Scale, scale_named, to_scale
-from saereg.design.table import Table
 from saereg.estimators.base import Estimator
-from saereg.models.penalties import PenaltyPlan, response_spread
+from saereg.inputs import areas as area_design
+from saereg.inputs.areas import AreaDesign
+from saereg.inputs.basis import Basis, require_enough_rows
+from saereg.inputs.grid import CellGrid, build_grid
+from saereg.inputs.penalties import ElasticNet
+from saereg.inputs.scales import Scale, scale_named, to_scale
+from saereg.models.penalty_plan import PenaltyPlan, response_spread
 from saereg.results.area_fit import AreaFit
-from saereg.results.call import Call
 from saereg.results.linear_area_fit import LinearAreaFit
 from saereg.results.panel_fit import PanelFit
 from saereg.solvers.records import LinearProblem
+from saereg.tables.table import Table
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class AreaInput:
 
     call: Call
     design: AreaDesign
-    grid: Grid
+    grid: CellGrid
     structure: AreaStructure
     direct: Array
     sampling_var: Array

@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from saereg._arguments import one_of
 from saereg._arrays import Mask
-from saereg._checks import one_of
 from saereg._parallel import one_thread
-from saereg.design.penalty import ElasticNet, as_penalty
 from saereg.estimators.nested_error import NestedError
+from saereg.inputs.penalties import ElasticNet, as_penalty
 from saereg.models.options import Start, solver_control, unit_starting_values
-from saereg.models.penalties import PenaltyPlan, response_spread
+from saereg.models.penalty_plan import PenaltyPlan, response_spread
 from saereg.models.unit_problem import UnitInput
 from saereg.results.fit import Fit
 from saereg.results.unit_fit import UnitFit
 from saereg.solvers.likelihood import solve_classical
+from saereg.solvers.penalty.tunable import TunableUnits
 from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE, Control
 from saereg.solvers.reduction import Reduction
-from saereg.solvers.tunable import UnitModel
 
 
 def bhf(
@@ -108,7 +108,7 @@ def fit_nested_error(
     if plan is None:
         solution, tuned = solve_classical(problem, method, theta, control), None
     else:
-        model = UnitModel(problem, method, reduction)
+        model = TunableUnits(problem, method, reduction)
         solution, tuned = plan.solve(model, np.arange(len(design.areas)), control)
     rest = given.remainder(units, basis, random_basis)
     estimator = NestedError(

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saereg._checks import one_of
-from saereg.design.survey import read_survey
+from saereg._arguments import one_of
 from saereg.estimators.base import coefficient_of_variation
-from saereg.estimators.direct import direct_estimates
 from saereg.exceptions import DataWarning, InputError, counted, listing, warn
+from saereg.survey.direct import direct_estimates
+from saereg.survey.sample import read_sample
 
 
 def direct(
@@ -65,7 +65,7 @@ def direct(
     pooled = one_of(variance, ("design", "pooled"), "variance") == "pooled"
     if statistic == "total" and weights is None and pop_size is None:
         raise InputError("statistic='total' needs weights= or pop_size= to scale the sample up.")
-    survey = read_survey(y, data, area, weights, pop_size, missing)
+    survey = read_sample(y, data, area, weights, pop_size, missing)
     counts = np.bincount(survey.codes)
     if pooled and counts.max() == 1:
         raise InputError("Every area has a single unit, so there is no variance to pool.")

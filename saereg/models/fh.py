@@ -3,25 +3,25 @@
 from collections.abc import Mapping
 from typing import Any
 
-from saereg._checks import one_of
+from saereg._arguments import one_of
 from saereg._parallel import one_thread
-from saereg.design.basis import Basis
-from saereg.design.correlation import Correlation
-from saereg.design.covariate_error import checked_x_var, covariate_errors
-from saereg.design.penalty import ElasticNet, as_penalty
 from saereg.estimators.fay_herriot import FayHerriot
 from saereg.estimators.ybarra_lohr import YbarraLohr
 from saereg.exceptions import InputError, listing
+from saereg.inputs.basis import Basis
+from saereg.inputs.correlation import Correlation
+from saereg.inputs.covariate_error import checked_x_var, covariate_errors
+from saereg.inputs.penalties import ElasticNet, as_penalty
 from saereg.models.area_problem import AreaInput
 from saereg.models.options import Start, solver_control, starting_values
-from saereg.models.penalties import PenaltyPlan
+from saereg.models.penalty_plan import PenaltyPlan
 from saereg.results.fit import Fit
 from saereg.solvers import likelihood
-from saereg.solvers.elastic_net import Rates
-from saereg.solvers.noisy import CovariateError
-from saereg.solvers.penalised import CollapseError
+from saereg.solvers.covariate_errors import CovariateError
+from saereg.solvers.penalty.elastic_net import PenaltyRates
+from saereg.solvers.penalty.linear import CollapseError
+from saereg.solvers.penalty.tunable import TunableAreas, TunableNoisyAreas
 from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE, Control, LinearProblem
-from saereg.solvers.tunable import AreaModel, NoisyModel
 
 
 def fh(
@@ -128,7 +128,7 @@ def fh(
         if plan is None:
             solution, tuned = likelihood.solve_classical(problem, method, theta, control), None
         else:
-            solution, tuned = plan.solve(AreaModel(problem, method), given.area_order(), control)
+            solution, tuned = plan.solve(TunableAreas(problem, method), given.area_order(), control)
         return given.result(FayHerriot(problem, basis, control, solution, method, penalty=tuned))
 
 
@@ -156,12 +156,12 @@ def _with_covariate_errors(
 ) -> YbarraLohr:
     columns, variances = covariate_errors(given.design, x_var)
     error = CovariateError(given.grid.scatter(variances), basis.rotation[columns])
-    model = NoisyModel(problem, method, error)
+    model = TunableNoisyAreas(problem, method, error)
     if plan is not None:
         solution, tuned = plan.solve(model, given.area_order(), control)
         return YbarraLohr(problem, basis, control, solution, method, error, penalty=tuned)
     try:
-        solution = model.solve(Rates.none(len(problem.xt)), None, control)
+        solution = model.solve(PenaltyRates.none(len(problem.xt)), None, control)
     except CollapseError:
         raise InputError(
             f"The error variances in x_var are as large as the variation of {listing(x_var)} itself, "

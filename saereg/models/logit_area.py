@@ -5,18 +5,18 @@ from typing import Any
 import numpy as np
 
 from saereg._parallel import one_thread
-from saereg.design import area as area_design
-from saereg.design.counts import counts_and_trials
-from saereg.design.grid import build_grid
-from saereg.design.penalty import ElasticNet
-from saereg.design.table import Table
+from saereg.analysis.call import Call
 from saereg.estimators.logit import LogitArea
+from saereg.inputs import areas as area_design
+from saereg.inputs.counts import counts_and_trials
+from saereg.inputs.grid import build_grid
+from saereg.inputs.penalties import ElasticNet
 from saereg.models.logit_problem import solve_logit
 from saereg.models.options import Start
-from saereg.results.call import Call
 from saereg.results.fit import Fit
 from saereg.results.logit_fit import LogitAreaFit
 from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE
+from saereg.tables.table import Table
 
 
 def logit_area(

@@ -4,21 +4,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from saereg._arguments import whole
 from saereg._arrays import Array, Positions
-from saereg._checks import whole
 from saereg.covariance.base import Parameter
 from saereg.covariance.layer import Groups
-from saereg.design.basis import Basis, require_enough_rows
-from saereg.design.counts import require_both_outcomes
-from saereg.design.penalty import as_penalty
-from saereg.design.terms import Terms
-from saereg.estimators.penalty import ChosenPenalty
+from saereg.estimators.chosen_penalty import ChosenPenalty
 from saereg.exceptions import InputError, listing
+from saereg.formula.terms import Terms
+from saereg.inputs.basis import Basis, require_enough_rows
+from saereg.inputs.counts import require_both_outcomes
+from saereg.inputs.penalties import as_penalty
 from saereg.models.options import solver_control, starting_coefficients, starting_values
-from saereg.models.penalties import PenaltyPlan
+from saereg.models.penalty_plan import PenaltyPlan
 from saereg.solvers.binomial import Counts
-from saereg.solvers.elastic_net import Rates
-from saereg.solvers.logit import LogitModel, SeparationError
+from saereg.solvers.logit import LogitLikelihood, SeparationError
+from saereg.solvers.penalty.elastic_net import PenaltyRates
 from saereg.solvers.records import Control, Solution
 
 _MOST_NODES = 100
@@ -27,7 +27,7 @@ _MOST_NODES = 100
 class Solved(NamedTuple):
     """The leading arguments of a logit estimator."""
 
-    model: LogitModel
+    model: LogitLikelihood
     basis: Basis
     control: Control
     solution: Solution
@@ -57,13 +57,13 @@ def solve_logit(
     if plan is None:
         require_enough_rows(len(x), x.shape[1], noun)
     basis = plan.basis if plan else Basis.orthogonal(x, terms.names, terms.intercept)
-    model = LogitModel(Counts(cases, trials, basis.apply(x).T, groups), n_quad)
+    model = LogitLikelihood(Counts(cases, trials, basis.apply(x).T, groups), n_quad)
     theta = starting_values(arguments["start"], [Parameter("sigma2_u")], terms.names)
     beta = starting_coefficients(arguments["start"], terms.names, basis) if plan is None else None
     try:
         if plan is not None:
             return Solved(model, basis, control, *plan.solve(model, area_order, control))
-        rates = Rates.none(x.shape[1])
+        rates = PenaltyRates.none(x.shape[1])
         return Solved(
             model,
             basis,

@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 
 from saereg._parallel import one_thread
-from saereg.design.census import census_source, require_single_units
-from saereg.design.census_rows import census_rows
-from saereg.design.counts import binary_response, counts_and_trials
-from saereg.design.penalty import ElasticNet
-from saereg.design.population import read_population
-from saereg.design.table import Table
-from saereg.design.units import build_unit_design, unit_formula
+from saereg.analysis.call import Call
 from saereg.estimators.logit_unit import LogitUnit
+from saereg.inputs.census import census_source, require_single_units
+from saereg.inputs.census_rows import census_rows
+from saereg.inputs.counts import binary_response, counts_and_trials
+from saereg.inputs.penalties import ElasticNet
+from saereg.inputs.population import read_population
+from saereg.inputs.units import build_unit_design, unit_formula
 from saereg.models.logit_problem import solve_logit
 from saereg.models.options import Start
-from saereg.results.call import Call
 from saereg.results.fit import Fit
 from saereg.results.logit_fit import LogitUnitFit
 from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE
+from saereg.tables.table import Table
 
 
 def logit_unit(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from saereg._parallel import one_thread
-from saereg.design.penalty import ElasticNet, as_penalty
+from saereg.inputs.penalties import ElasticNet, as_penalty
 from saereg.models.bhf import fit_nested_error
 from saereg.models.options import Start, solver_control
 from saereg.models.unit_problem import UnitInput

@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from saereg._arguments import positive, whole
 from saereg._arrays import Array
-from saereg._checks import positive, whole
 from saereg.covariance.base import Parameter
-from saereg.design.basis import Basis
 from saereg.exceptions import InputError, listing, nearest
+from saereg.inputs.basis import Basis
 from saereg.solvers.records import Control
 
 Start: TypeAlias = Mapping[str, float] | pd.Series | float | None

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from saereg._checks import positive
+from saereg._arguments import positive
 from saereg._parallel import one_thread
 from saereg.covariance.layer import Groups
 from saereg.covariance.units import NestedStructure

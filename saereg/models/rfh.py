@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from saereg._checks import positive
+from saereg._arguments import positive
 from saereg._parallel import one_thread
-from saereg.design.correlation import Correlation
 from saereg.estimators.robust_area import RobustFayHerriot
+from saereg.inputs.correlation import Correlation
 from saereg.models.area_problem import AreaInput
 from saereg.models.options import Start, solver_control, starting_coefficients, starting_values
 from saereg.results.fit import Fit

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from saereg._arguments import one_of
 from saereg._arrays import Array, Mask
-from saereg._checks import one_of
-from saereg.design.area import sampling_variances
-from saereg.design.basis import Basis
-from saereg.design.expression import parse_terms
-from saereg.design.table import Table
-from saereg.design.terms import Terms
-from saereg.design.variables import Variables, complete_rows
 from saereg.exceptions import InputError
+from saereg.formula.expression import parse_terms
+from saereg.formula.terms import Terms
+from saereg.formula.variables import Variables, complete_rows
+from saereg.inputs.areas import sampling_variances
+from saereg.inputs.basis import Basis
+from saereg.tables.table import Table
 
 
 def smooth_variance(

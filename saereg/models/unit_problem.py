@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from saereg.design.basis import Basis, require_enough_rows
-from saereg.design.census import census_source
-from saereg.design.population import Population, read_population
-from saereg.design.table import Table, as_frame
-from saereg.design.terms import response_values
-from saereg.design.units import (
+from saereg.analysis.call import Call
+from saereg.exceptions import InputError
+from saereg.formula.terms import response_values
+from saereg.inputs.basis import Basis, require_enough_rows
+from saereg.inputs.census import census_source
+from saereg.inputs.population import Population, read_population
+from saereg.inputs.units import (
     UnitDesign,
     build_unit_design,
     require_replicated_areas,
     unit_formula,
 )
-from saereg.exceptions import InputError
-from saereg.results.call import Call
 from saereg.solvers.reduction import Reduction, Units
-from saereg.uncertainty.unit_analytic import Remainder
+from saereg.tables.table import Table, as_frame
+from saereg.uncertainty.unit_analytic import UnsampledUnits
 
 
 @dataclass(frozen=True)
@@ -73,12 +73,12 @@ class UnitInput:
             design.y, basis.apply(design.x).T, random_basis.apply(design.z).T, design.codes
         )
 
-    def remainder(self, units: Units, basis: Basis, random_basis: Basis) -> Remainder:
+    def remainder(self, units: Units, basis: Basis, random_basis: Basis) -> UnsampledUnits:
         """The unsampled part of each area of the population; none without a population."""
         population = self.population
         if population is None:
             none = np.empty(0)
-            return Remainder(
+            return UnsampledUnits(
                 none.astype(int), none, none, units.xt.T[:0], units.zt.T[:0], none.astype(int)
             )
         sampled, sizes = population.sampled, population.sizes
@@ -93,7 +93,9 @@ class UnitInput:
         share = units.counts[sampled] * (sampled >= 0) / sizes
         # A fully sampled area has no remainder, however its published means were rounded.
         open_areas = share[:, None] < 1
-        return Remainder(sampled, share, sizes, x * open_areas, z * open_areas, population.ranks)
+        return UnsampledUnits(
+            sampled, share, sizes, x * open_areas, z * open_areas, population.ranks
+        )
 
     def require_identified(self, reduction: Reduction, *, penalised: bool = False) -> None:
         """Refuse a model that leaves no variation for one of its variances."""

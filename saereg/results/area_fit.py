@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from saereg._arrays import Array, Positions
-from saereg.design.area import AreaDesign
-from saereg.design.grid import Grid
-from saereg.design.labels import match_repeated
-from saereg.design.table import Table
-from saereg.design.variables import complete_rows
+from saereg.analysis.call import Call
+from saereg.analysis.statistics import cooks_distance
 from saereg.estimators.base import Estimator
-from saereg.results.call import Call
+from saereg.formula.variables import complete_rows
+from saereg.inputs.areas import AreaDesign
+from saereg.inputs.grid import CellGrid
 from saereg.results.fit import Fit, warn_of_unknown_areas, warn_of_unmatched_areas
 from saereg.results.layout import Rows, Targets
-from saereg.uncertainty.checks import cooks_distance
+from saereg.tables.labels import match_repeated
+from saereg.tables.table import Table
 
 
 class AreaFit(Fit):
@@ -29,7 +29,7 @@ class AreaFit(Fit):
         call: Call,
         estimator: Estimator,
         design: AreaDesign,
-        grid: Grid,
+        grid: CellGrid,
         direct: Array,
         sampling_var: Array,
     ) -> None:

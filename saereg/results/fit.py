@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from saereg._arguments import check_options, fraction, one_of, some_of
 from saereg._arrays import Array, Seed
-from saereg._checks import check_options, fraction, one_of, some_of
 from saereg._parallel import one_thread
-from saereg.design.labels import both_sides
-from saereg.design.scales import ORIGINAL, Scale
-from saereg.design.table import Table
+from saereg.analysis import mse as errors
+from saereg.analysis import summary as summarise
+from saereg.analysis.call import Call
+from saereg.analysis.penalty_tables import PenaltyView
 from saereg.estimators.base import Estimator, coefficient_of_variation
 from saereg.exceptions import (
     BoundaryWarning,
@@ -21,14 +22,14 @@ from saereg.exceptions import (
     InputError,
     warn,
 )
-from saereg.report.summary import Summary
-from saereg.results import errors, summarise
-from saereg.results.call import Call
+from saereg.inputs.scales import ORIGINAL, Scale
+from saereg.report.tables.summary import Summary
 from saereg.results.frames import MseFrame, PredictionFrame
 from saereg.results.layout import Rows, Targets
 from saereg.results.parameters import ParameterView, normal_quantile
-from saereg.results.penalty import PenaltyView
 from saereg.results.publishing import PublishingView
+from saereg.tables.labels import both_sides
+from saereg.tables.table import Table
 
 Names = str | Sequence[str] | None
 MOST_WEIGHTS = 100_000_000

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from saereg.exceptions import InputError
-from saereg.report.agreement import agreement_plot
-from saereg.report.cv import cv_plot
+from saereg.report.plots.agreement import agreement_plot
+from saereg.report.plots.cv import cv_plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,10 +6,10 @@ import numpy as np
 
 from saereg._arrays import Array, Positions
 from saereg._parallel import one_thread
-from saereg.design.scales import ORIGINAL, Scale
 from saereg.estimators.area import AreaEstimator
 from saereg.estimators.robust_area import DEFAULT_C
 from saereg.exceptions import InputError
+from saereg.inputs.scales import ORIGINAL, Scale
 from saereg.results.area_fit import AreaFit
 from saereg.solvers.huber import clip
 

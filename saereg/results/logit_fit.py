@@ -8,9 +8,9 @@ import pandas as pd
 import scipy
 
 from saereg._arrays import Array, Positions
-from saereg.design import scales
 from saereg.estimators.logit import Logit
-from saereg.report.binned import binned_plot
+from saereg.inputs import scales
+from saereg.report.plots.binned import binned_plot
 from saereg.results.area_fit import AreaFit
 from saereg.results.fit import Fit
 from saereg.results.unit_fit import UnitFit
@@ -27,7 +27,7 @@ class LogitFit(Fit):
 
     @property
     def _interval_scale(self) -> scales.Scale:
-        return scales.Logit()
+        return scales.LogitScale()
 
     def _expected_sampling_var(self, table: pd.DataFrame) -> Array:
         # An area without cases has a direct variance of zero, which would reject any model.

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from saereg._arrays import Array, Positions
-from saereg.design.labels import match_labels, match_repeated
-from saereg.design.table import Table
 from saereg.exceptions import InputError, listing
-from saereg.report.paths import paths_plot
+from saereg.report.plots.paths import paths_plot
 from saereg.results.layout import Rows
 from saereg.results.linear_area_fit import LinearAreaFit
+from saereg.tables.labels import match_labels, match_repeated
+from saereg.tables.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from saereg._checks import fraction
+from saereg._arguments import fraction
 from saereg._parallel import one_thread
 from saereg.estimators.base import Estimator, Likelihood
 

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
+from saereg._arguments import check_options, one_of
 from saereg._arrays import Array
-from saereg._checks import check_options, one_of
-from saereg.report.qq import qq_plot
-from saereg.results import figures
-from saereg.results.benchmark import benchmark
-from saereg.results.diagnostics import CV_THRESHOLD, Diagnostics, diagnose
-from saereg.results.errors import FOR_THIS_MODEL
-from saereg.results.export import export
+from saereg.analysis import figures
+from saereg.analysis.benchmark import benchmark
+from saereg.analysis.diagnostics import CV_THRESHOLD, Diagnostics, diagnose
+from saereg.analysis.export import export
+from saereg.analysis.mse import FOR_THIS_MODEL
+from saereg.report.plots.qq import qq_plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from saereg._arrays import Array, Positions
-from saereg.design.labels import match_repeated
-from saereg.design.population import Population
-from saereg.design.table import Table
-from saereg.design.units import UnitDesign
-from saereg.design.variables import complete_rows
+from saereg.analysis.call import Call
+from saereg.analysis.statistics import cooks_distance
 from saereg.estimators.base import Estimator
 from saereg.exceptions import InputError, counted
-from saereg.results.call import Call
+from saereg.formula.variables import complete_rows
+from saereg.inputs.population import Population
+from saereg.inputs.units import UnitDesign
 from saereg.results.fit import Fit, warn_of_unknown_areas, warn_of_unmatched_areas
 from saereg.results.layout import Rows, Targets
-from saereg.uncertainty.checks import cooks_distance
+from saereg.tables.labels import match_repeated
+from saereg.tables.table import Table
 
 
 class UnitFit(Fit):

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from saereg._arguments import one_of
 from saereg._arrays import Array, Positions
-from saereg._checks import one_of
-from saereg.design.survey import Survey
-from saereg.estimators.direct import direct_estimates
 from saereg.sim.steps import By, Generator, Step, complete_numbers, group_codes, names_in
+from saereg.survey.direct import direct_estimates
+from saereg.survey.sample import AreaSample
 
 
 def area_mean(column: str, *, by: By = "area") -> Generator:
@@ -69,7 +69,7 @@ def area_means(
         y = complete_numbers(frame, response, "response")
         sizes = result["N"].to_numpy()[places] if len(frame) < len(population) else None
         own[f"{response}_var"] = direct_estimates(
-            Survey(y, codes, own.index, weights, sizes), "mean", pooled
+            AreaSample(y, codes, own.index, weights, sizes), "mean", pooled
         )[1]
         added = [name for name in own if name not in result and name not in ("weight", "unit", "n")]
         result = result.join(own[added].set_axis(places))

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saereg._checks import whole
-from saereg.design.table import Table
+from saereg._arguments import whole
 from saereg.exceptions import InputError
 from saereg.sim.pipeline import Pipeline
+from saereg.tables.table import Table
 
 
 def areas(n_areas: int) -> Pipeline:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from saereg._checks import check_options
+from saereg._arguments import check_options
 from saereg.exceptions import InputError
 from saereg.results.fit import Fit
 from saereg.sim.steps import Step

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from saereg._arguments import fraction, positive, whole
 from saereg._arrays import Array
-from saereg._checks import fraction, positive, whole
-from saereg.design.labels import match_labels
-from saereg.design.neighbours import read_neighbours
 from saereg.exceptions import InputError, listing
+from saereg.inputs.neighbours import read_neighbours
 from saereg.sim.steps import By, Generator, Step, call, group_codes, per_group, table_of
+from saereg.tables.labels import match_labels
 
 
 def normal(mean: Any = 0.0, sd: Any = 1.0, *, by: By = None) -> Generator:

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from saereg._arguments import one_of, seed_sequence
 from saereg._arrays import Seed
-from saereg._checks import one_of, seed_sequence
-from saereg.design.table import as_frame
 from saereg.exceptions import InputError
 from saereg.sim.results import Results
 from saereg.sim.running import run_repetitions
 from saereg.sim.steps import Assign, Step, call
+from saereg.tables.table import as_frame
 
 STAGES = (
     "generate",

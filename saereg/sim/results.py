@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from saereg._checks import one_of
-from saereg.design.table import as_frame
+from saereg._arguments import one_of
 from saereg.exceptions import InputError, counted
-from saereg.report.simulation import measure_plot
+from saereg.report.plots.simulation import measure_plot
 from saereg.sim import measures
 from saereg.sim.steps import By, names_in
 from saereg.sim.storage import Outcome, RunFolder
+from saereg.tables.table import as_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

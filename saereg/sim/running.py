@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from saereg._arguments import seed_sequence, whole
 from saereg._arrays import Seed
-from saereg._checks import seed_sequence, whole
 from saereg._parallel import map_batches, one_thread
 from saereg.exceptions import ConvergenceWarning, InputError, collected_warnings, warn
 from saereg.sim.results import Results

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from saereg._arrays import Array, Positions
-from saereg.design.table import Table
 from saereg.exceptions import InputError, listing
+from saereg.tables.table import Table
 
 Step: TypeAlias = Callable[..., pd.DataFrame]
 Generator: TypeAlias = Callable[..., Any]

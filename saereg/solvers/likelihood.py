@@ -8,15 +8,15 @@ import numpy as np
 from saereg._arrays import Array
 from saereg.covariance.area import AreaStructure
 from saereg.covariance.base import Covariance
-from saereg.solvers.box import standardised_score
 from saereg.solvers.records import Control, LinearProblem, Point, Solution
-from saereg.solvers.search import search_variance
-from saereg.solvers.variance import (
+from saereg.solvers.variance.box import standardised_score
+from saereg.solvers.variance.equations import (
     VarianceEquations,
     completed_start,
     least_squares,
     variance_is_solved,
 )
+from saereg.solvers.variance.search import search_variance
 
 LIKELIHOOD_METHODS = ("reml", "ml", "adjusted_ml", "adjusted_reml")
 MOMENT_METHODS = ("fh", "pr")

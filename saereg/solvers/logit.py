@@ -9,8 +9,8 @@ import scipy
 
 from saereg._arrays import Array, Mask
 from saereg.solvers.binomial import Counts, Evaluation, evaluate
-from saereg.solvers.elastic_net import Rates, elastic_net
-from saereg.solvers.penalised import CollapseError, kkt_score
+from saereg.solvers.penalty.elastic_net import PenaltyRates, elastic_net
+from saereg.solvers.penalty.linear import CollapseError, kkt_score
 from saereg.solvers.records import Control, Solution
 
 # Working columns have mean square one, so real data leave far more information than this.
@@ -28,7 +28,7 @@ class SeparationError(CollapseError):
 
 
 @dataclass(frozen=True)
-class LogitModel:
+class LogitLikelihood:
     """A logit mixed model, ready to be solved under any penalty."""
 
     counts: Counts
@@ -45,9 +45,9 @@ class LogitModel:
     def evaluate(self, solution: Solution) -> Evaluation:
         return evaluate(self.counts, solution.beta, solution.theta[0], self.n_quad)
 
-    def solve(self, rates: Rates, start: Solution | None, control: Control) -> Solution:
+    def solve(self, rates: PenaltyRates, start: Solution | None, control: Control) -> Solution:
         """Proximal quasi-Newton steps in (β, σ²), with a line search."""
-        joint = Rates(np.append(rates.l1, 0.0), np.append(rates.l2, 0.0))
+        joint = PenaltyRates(np.append(rates.l1, 0.0), np.append(rates.l2, 0.0))
         start = start or self.start(rates)
         values = np.append(start.beta, start.theta[0] or 0.05)
         here = evaluate(self.counts, values[:-1], values[-1], self.n_quad)
@@ -77,7 +77,7 @@ class LogitModel:
         return Solution(values[:-1], values[-1:], score[:-1], score[-1:], n_iter, converged)
 
     def start(
-        self, rates: Rates, beta: Array | None = None, theta: Array | None = None
+        self, rates: PenaltyRates, beta: Array | None = None, theta: Array | None = None
     ) -> Solution:
         """The given values; by default the overall rate, as far as the free columns express it."""
         counts = self.counts
@@ -91,7 +91,7 @@ class LogitModel:
         return Solution(beta, np.array([variance]), np.empty(0), np.empty(0), 0, False)
 
     def _line_search(
-        self, values: Array, here: Evaluation, step: Array, rates: Rates
+        self, values: Array, here: Evaluation, step: Array, rates: PenaltyRates
     ) -> tuple[Array, Evaluation]:
         height = here.value - rates.value(values)
         length = min(1.0, 10 / max(np.abs(step[:-1] @ self.counts.xt).mean(), 10))
@@ -137,7 +137,7 @@ class LogitModel:
 
     def split(
         self, held_out: Mask, null: Solution
-    ) -> tuple["LogitModel", Callable[[Solution], float]]:
+    ) -> tuple["LogitLikelihood", Callable[[Solution], float]]:
         training, test = (
             replace(self, counts=self.counts.only(areas)) for areas in (~held_out, held_out)
         )
@@ -165,14 +165,14 @@ def _with_secants(information: Array, pairs: list[tuple[Array, Array]]) -> Array
     return information
 
 
-def _proposal(information: Array, gradient: Array, values: Array, rates: Rates) -> Array:
+def _proposal(information: Array, gradient: Array, values: Array, rates: PenaltyRates) -> Array:
     """The maximum of the penalised quadratic model, with the variance kept in reach."""
     target = gradient + information @ values
     proposal = elastic_net(information, target, rates, values)
     near_zero = values[-1] ** 2 * information[-1, -1] < 0.01
     variance = min(max(proposal[-1], 0.0 if near_zero else values[-1] / 5), 4 * values[-1] + 0.5)
     if variance != proposal[-1]:
-        own = Rates(rates.l1[:-1], rates.l2[:-1])
+        own = PenaltyRates(rates.l1[:-1], rates.l2[:-1])
         beta = elastic_net(
             information[:-1, :-1], target[:-1] - information[:-1, -1] * variance, own, values[:-1]
         )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from saereg._arrays import Array
-from saereg.covariance.base import Covariance, Structure
+from saereg.covariance.base import Covariance, Structure, position_of
 
 TOLERANCE = 1e-8
 MAX_ITERATIONS = 200
@@ -75,10 +75,10 @@ def warm_start(theta: Array, structure: Structure) -> Array:
     for at, parameter in enumerate(structure.parameters):
         if parameter.kind == "entry":
             start[at] = np.nan
-        elif parameter.owner is not None and (
-            theta[parameter.owner] == 0 or abs(theta[at]) >= parameter.limit
-        ):
-            start[[at, parameter.owner]] = np.nan
+        elif parameter.owner is not None:
+            owner = position_of(parameter.owner, structure.parameters)
+            if theta[owner] == 0 or abs(theta[at]) >= parameter.limit:
+                start[[at, owner]] = np.nan
         elif parameter.kind == "variance" and theta[at] == 0:
             start[at] = np.nan
     return start

@@ -13,10 +13,10 @@ from saereg._arrays import Array
 from saereg.covariance.base import Covariance
 from saereg.covariance.layer import Layer
 from saereg.solvers import huber
-from saereg.solvers.box import standardised_score
 from saereg.solvers.likelihood import coefficient_score
 from saereg.solvers.records import Control, LinearProblem, Solution
-from saereg.solvers.variance import VarianceEquations, completed_start, least_squares
+from saereg.solvers.variance.box import standardised_score
+from saereg.solvers.variance.equations import VarianceEquations, completed_start, least_squares
 
 _SOLVED = 1e-24  # Squared standard errors.
 _MOST_STEPS = 100

@@ -7,11 +7,11 @@ from typing import Protocol
 
 import numpy as np
 
+from saereg._arguments import seed_sequence, whole
 from saereg._arrays import Array, Seed
-from saereg._checks import seed_sequence, whole
 from saereg._parallel import map_batches
 from saereg.exceptions import ConvergenceWarning, InputError, warn
-from saereg.solvers.penalised import CollapseError
+from saereg.solvers.penalty.linear import CollapseError
 
 
 class Resamplable(Protocol):

@@ -9,7 +9,7 @@ from saereg.covariance.units import ReducedCovariance
 
 
 @dataclass(frozen=True)
-class Remainder:
+class UnsampledUnits:
     """The units of each target area that were not sampled.
 
     An area's mean is `share * (its sample mean) + x @ β + z @ u + error`.
@@ -46,7 +46,7 @@ class Remainder:
 
 
 def known_parameter_mse(
-    covariance: ReducedCovariance, effect_covariance: Array, rest: Remainder
+    covariance: ReducedCovariance, effect_covariance: Array, rest: UnsampledUnits
 ) -> tuple[Array, Array, Array]:
     """g1; the weights b of each area's reduced rows; and what b leaves of z."""
     roots = rest.take(covariance.structure.roots)
@@ -60,7 +60,7 @@ def prasad_rao_mse(
     xt: Array,
     covariance: ReducedCovariance,
     effect_covariance: Array,
-    rest: Remainder,
+    rest: UnsampledUnits,
     restricted: bool,
 ) -> tuple[Array, Array]:
     """g1 + g2 + 2 g3 and the unsampled units' own variance, with and without ML's bias term."""

@@ -8,15 +8,15 @@ import numpy as np
 
 from saereg._arrays import Array
 from saereg.solvers.reduction import Units
-from saereg.uncertainty.unit_analytic import Remainder
+from saereg.uncertainty.unit_analytic import UnsampledUnits
 
 
-def leftover_columns(units: Units, rest: Remainder, local: Array) -> Array:
+def leftover_columns(units: Units, rest: UnsampledUnits, local: Array) -> Array:
     """What the local weights leave of each target's covariates, (M, p)."""
     return rest.x - rest.take(units.totals(units.xt * local).T)
 
 
-def weight_rows(units: Units, rest: Remainder, coefficient_map: Array, local: Array) -> Array:
+def weight_rows(units: Units, rest: UnsampledUnits, coefficient_map: Array, local: Array) -> Array:
     """The (M, n) weights of all responses in each area's mean."""
     own = rest.sampled[:, None] == units.codes
     observed = rest.take(1 / units.counts) * rest.share
@@ -27,7 +27,7 @@ def weight_rows(units: Units, rest: Remainder, coefficient_map: Array, local: Ar
 
 def conditional_mse(
     units: Units,
-    rest: Remainder,
+    rest: UnsampledUnits,
     coefficient_map: Array,
     local: Array,
     error_weights: Array,

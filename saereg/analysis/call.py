@@ -1,0 +1,61 @@
+"""The call that made a fit, kept to show it and to repeat it with changes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from inspect import signature
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from saereg.exceptions import InputError, nearest
+from saereg.formula.model_formula import ModelFormula, update_formula
+
+_LONGEST_VALUE = 70
+
+
+@dataclass(frozen=True)
+class Call:
+    """A fitting function, its formula with any `.` spelt out, and its other arguments."""
+
+    function: Callable[..., Any]
+    formula: ModelFormula
+    arguments: Mapping[str, Any]
+
+    def __str__(self) -> str:
+        defaults = signature(self.function).parameters
+        shown = [f'"{self.formula}"', "data"]
+        for name, value in self.arguments.items():
+            default = defaults[name].default
+            is_default = value is default or (type(value) is type(default) and value == default)
+            if name not in ("data", "start") and not is_default:
+                shown.append(f"{name}={_short(value)}")
+        return f"{self.function.__name__}({', '.join(shown)})"
+
+    def repeat(self, formula: str | None, changes: Mapping[str, Any], start: pd.Series) -> Any:
+        """Call again; `start` is used while the changes leave its values meaningful."""
+        for name in changes:
+            if name not in self.arguments:
+                raise InputError(
+                    f"{self.function.__name__}() has no argument {name!r}. "
+                    + nearest(name, self.arguments)
+                )
+        text = str(self.formula) if formula is None else update_formula(self.formula, formula)
+        same_scale = text.startswith(
+            f"{self.formula.response_text} ~"
+        ) and changes.keys().isdisjoint(
+            {"data", "sampling_var", "correlation", "transform", "effective_size"}
+        )
+        warm = start.dropna() if same_scale and len(start) else None
+        return self.function(text, **{**self.arguments, "start": warm, **changes})
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, str):
+        return f'"{value}"'
+    if hasattr(value, "shape") and value.shape:
+        return f"<{' x '.join(f'{size:,}' for size in value.shape)} table>"
+    text = repr(value)
+    return text if len(text) <= _LONGEST_VALUE else f"<{type(value).__name__}>"

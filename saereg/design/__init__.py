@@ -1,1 +1,0 @@
-"""Formulas, labels and tables: the only layer that reads users' frames."""

@@ -1,0 +1,54 @@
+"""What one cell of a text file or a sheet holds."""
+
+import re
+from typing import Any
+
+from saereg.tables.text import MISSING_MARKS, read_number
+
+# Stripped text, "" where empty; a sheet also has numbers, booleans and dates.
+Cell = Any
+Row = list[Cell]
+
+_SHEET_ERRORS = {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#nv", "#n/d"}
+_MISSING = MISSING_MARKS | _SHEET_ERRORS | {"…"}
+_LAKHS = re.compile(r"-?[1-9]\d?(,\d\d)+,\d{3}(\.\d+)?")
+# East Asian keyboards type digits and marks in full width.
+_NARROW = str.maketrans("０１２３４５６７８９．，－＋–", "0123456789.,-+-")
+_SPACED = re.compile(r"['’\s]")
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether the cell would stand for a missing value among numbers."""
+    return isinstance(cell, str) and cell.lower() in _MISSING
+
+
+def number(text: str, decimal: str) -> float | None:
+    """The value of a text under one decimal mark, or None if it is no number under it."""
+    text = text if text.isascii() else text.translate(_NARROW)
+    if decimal == "." and _LAKHS.fullmatch(text):
+        return float(text.replace(",", ""))
+    # A number has one kind of thousands mark, so the point in "1 234.567" is decimal.
+    if ("," if decimal == "." else ".") in text and _SPACED.search(text):
+        return None
+    return read_number(text, decimal)
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    if isinstance(cell, str):
+        return number(cell, ".") is not None or number(cell, ",") is not None
+    return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def as_text(cell: Cell) -> str:
+    """The cell as a label: 7.0 is "7", and a date has no time of day unless it needs one."""
+    if isinstance(cell, str):
+        return cell
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell).removesuffix(" 00:00:00")
+
+
+def filled(row: Row) -> list[Cell]:
+    """The cells that are not empty."""
+    return [cell for cell in row if cell != ""]

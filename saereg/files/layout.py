@@ -1,0 +1,181 @@
+"""The table among a file's rows: its column names, and its rows without titles and notes."""
+
+import re
+from collections import Counter
+
+from saereg.exceptions import DataWarning, InputError, counted, listing, warn
+from saereg.files.cells import Cell, Row, as_text, filled, is_missing, is_number
+from saereg.files.notes import without_notes
+
+_SAMPLE_ROWS = 300
+_NO_LABEL = re.compile(r"[-–—]*|\(.*\)|\[.*\]")
+_YEAR = re.compile(r"(19|20)\d\d")
+
+
+def find_table(
+    rows: list[Row], header: int | None, source: str, delimited: bool
+) -> tuple[list[str], list[Row]]:
+    """The names, "" where there is none, and the rows of data, all of one length."""
+    used = [i for i, row in enumerate(rows) if row.count("") < len(row)]
+    if not used:
+        raise InputError(f"{source} is empty.")
+    if header and header - 1 not in used:
+        raise InputError(f"header={header} points to an empty row of {source}. Rows count from 1.")
+    if header is False:
+        top, names = -1, [""] * max(len(rows[i]) for i in used)
+    else:
+        top = header - 1 if header else _header(rows, used[:_SAMPLE_ROWS])
+        names = [" ".join(as_text(cell).split()) for cell in rows[top]]
+    # Files joined end to end repeat their header.
+    repeat = rows[top] if top >= 0 and len(filled(names)) > 1 else None
+    below = [i for i in used if i > top and rows[i] != repeat]
+    kept = without_notes(rows, below, len(filled(names)) or len(names), source)
+    if not kept:
+        raise InputError(
+            f"{source} has no rows of data below {listing(filled(names) or [''], 3)}. If the "
+            "column names are in another row, or in none, give header=."
+        )
+    if top >= 0 and len(kept) > 1 and _is_units([rows[i] for i in kept[:20]]):
+        units = kept.pop(0)
+        warn(
+            f"Row {units + 1} of {source} ({listing(filled(rows[units]), 3)}) was left out as a row "
+            f"of units. If it holds the column names, pass header={units + 1}.",
+            DataWarning,
+        )
+    if header is None:
+        _check_header(rows, [i for i in used if i < top], top, kept, source)
+    if delimited:
+        names = _check_lengths(names, rows, kept, source)
+    width = max(len(names), max(len(rows[i]) for i in kept))
+    body = [rows[i] if len(rows[i]) == width else _padded(rows[i], width) for i in kept]
+    return _padded(names, width), body
+
+
+def _padded(row: Row, width: int) -> Row:
+    return row + [""] * (width - len(row))
+
+
+def _header(rows: list[Row], used: list[int]) -> int:
+    """The first row that spans the columns which most rows fill."""
+    spans = {i: {j for j, cell in enumerate(rows[i]) if cell != ""} for i in used}
+    wide = [i for i in used if len(spans[i]) > 1 and not as_text(rows[i][0]).startswith("# ")]
+    if not wide:
+        # In one column, only an empty row tells a title from the name.
+        gap = len(used) > 2 and used[1] > used[0] + 1 and used[2] == used[1] + 1
+        return used[1] if gap and not is_number(filled(rows[used[1]])[0]) else used[0]
+    counts = Counter(j for i in wide for j in spans[i])
+    columns = sorted(j for j, count in counts.items() if 2 * count > len(wide))
+    # The column of row names often has no name itself.
+    top = next((i for i in wide if spans[i] >= set(columns[1:])), wide[0])
+    place = used.index(top)
+    after = [rows[i] for i in used[place + 1 : place + 21]]
+    # Lines such as "Source,ONS" are as wide as a narrow table, but an empty row sets them apart.
+    for n in range(min(len(after), 10 if len(columns) == 2 else 1)):
+        i = used[place + 1 + n]
+        if i > used[place + n] + 1:
+            spanning = spans[i] >= set(columns[1:])
+            if spanning and _is_second_header(after[n:]) and (n == 0 or _has_words(after[:n])):
+                return i
+            break
+    if place and _is_data(rows[top], after):
+        # The names are higher up, with gaps, perhaps above some sparse rows of data.
+        numeric = any(map(is_number, rows[top]))
+        for i in reversed(used[:place] if numeric else used[place - 1 : place]):
+            enough = len(spans[i]) > 1 or (numeric and len(columns) == 2)
+            if enough and 2 * len(spans[i]) >= len(columns) and not _values(rows[i]):
+                return i if numeric or i == top - 1 else top
+    return top
+
+
+def _values(row: Row) -> list[Cell]:
+    """The numbers that are unlikely as names; years are likely."""
+    return [cell for cell in row if is_number(cell) and not _YEAR.fullmatch(as_text(cell))]
+
+
+def _has_words(rows: list[Row]) -> bool:
+    """Whether the rows read as facts about a table, such as its year, and not as its values."""
+    return not all(_values(row) or any(map(is_missing, row[1:])) for row in rows)
+
+
+def _is_data(row: Row, after: list[Row]) -> bool:
+    if any(map(is_number, row)):
+        return bool(_values(row))
+    return not any(is_number(cell) for other in after for cell in other)
+
+
+def _is_second_header(rows: list[Row]) -> bool:
+    """Whether the first row has only words, some of them above columns of numbers."""
+    if len(rows) < 3 or _values(rows[0]):
+        return False
+    for j, cell in enumerate(rows[0]):
+        if isinstance(cell, str) and not is_missing(cell) and not re.search(r"^\W*\d", cell):
+            column = [row[j] for row in rows[1:] if j < len(row) and not is_missing(row[j])]
+            if len(column) > 1 and all(map(is_number, column)):
+                return True
+    return False
+
+
+def _is_units(rows: list[Row]) -> bool:
+    """Whether the first row has no label and no numbers, but only dashes or units."""
+    cells = [as_text(cell) for cell in rows[0]]
+    if len(cells) < 2 or any(map(is_number, cells)) or not _NO_LABEL.fullmatch(cells[0]):
+        return False
+    return all(map(_NO_LABEL.fullmatch, cells)) or _is_second_header(rows)
+
+
+def _check_header(
+    rows: list[Row], above: list[int], top: int, kept: list[int], source: str
+) -> None:
+    """Warn where the row that was taken for the names may be the wrong one."""
+    names, first = filled(rows[top]), rows[kept[0]]
+    values = _values(names)
+    # Whole numbers across the top are the codes of a neighbour matrix, or ages.
+    fractions = [cell for cell in values if not as_text(cell).isdigit()]
+    if fractions or (rows[top][0] != "" and len(values) == len(names)):
+        doubt = "they look like data. Pass header=False if the file has no names, or else"
+    elif _is_second_header([rows[i] for i in kept[:20]]):
+        doubt = (
+            f"row {kept[0] + 1} ({listing(filled(first), 3)}) has words above numbers too. Pass "
+            f"header={kept[0] + 1} if the names are there, or else"
+        )
+    elif values and any(len(filled(rows[i])) > 1 for i in above):
+        doubt = "they include numbers, and rows above were left out. Pass another row, or else"
+    else:
+        return
+    warn(
+        f"The column names of {source} were taken from row {top + 1} ({listing(names, 3)}), but "
+        f"{doubt} header={top + 1}.",
+        DataWarning,
+    )
+
+
+def _check_lengths(names: list[str], rows: list[Row], kept: list[int], source: str) -> list[str]:
+    """Refuse rows whose values may have slipped into the wrong columns."""
+    width = len(names)
+    long = [i for i in kept if len(rows[i]) > width and any(rows[i][width:])]
+    if long and all(len(rows[i]) == width + 1 for i in kept):
+        row_names = {rows[i][0] for i in kept}
+        # An unquoted decimal comma also adds a field, and leaves two runs of digits at the end.
+        halves = all(rows[i][-1].isdigit() and rows[i][-2].lstrip("-").isdigit() for i in kept)
+        counting = [rows[i][0] for i in kept] == [str(n + 1) for n in range(len(kept))]
+        if len(row_names) == len(kept) and (counting or not halves):
+            warn(
+                f"{source} has one name fewer than it has columns. The first column was taken "
+                "for row names, as R writes them. If that is wrong, add the missing name.",
+                DataWarning,
+            )
+            return ["", *names]
+    if long:
+        raise InputError(
+            f"Row {long[0] + 1} of {source} has {len(rows[long[0]])} fields, but there are "
+            f"{counted(width, 'column name')} ({listing(names, 3)}). Put quotes around values that "
+            "hold the separator, or give sep= or header= if these were found wrongly."
+        )
+    named = max((j + 1 for j, name in enumerate(names) if name), default=width)
+    if short := [i + 1 for i in kept if len(rows[i]) < named]:
+        warn(
+            f"{source} has fewer fields than column names in {counted(len(short), 'row')} "
+            f"({listing(short)}). The last columns are missing there; check that the file is whole.",
+            DataWarning,
+        )
+    return names

@@ -1,0 +1,142 @@
+"""`read`: checks the arguments, recognises the format and hands the file to its reader."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from saereg._arguments import one_of, whole
+from saereg.exceptions import InputError
+from saereg.files.columns import frame_of
+from saereg.files.decoding import decode
+from saereg.files.delimited import split
+from saereg.files.layout import find_table
+from saereg.files.typed import read_labelled, read_parquet
+from saereg.files.workbook import sheet_rows
+
+_SIGNATURES = {
+    b"PK\x03\x04": "Excel",
+    b"PAR1\x15": "Parquet",
+    b"<stata_dta>": "Stata",
+    b"$FL2": "SPSS",
+    b"$FL3": "SPSS",
+}
+_SUFFIXES = {".dta": "Stata", ".sav": "SPSS", ".zsav": "SPSS", ".parquet": "Parquet"}
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "is an old .xls workbook, or has a password. Save it as a plain .xlsx",
+    b"\x1f\x8b": "is compressed. Unpack it first",
+    b"%PDF-": "is a PDF document. Ask for the table as CSV or .xlsx",
+    b"<!doctype": "is a web page, as a failed download leaves. Save the table as CSV or .xlsx",
+    b"<html": "is a web page, as a failed download leaves. Save the table as CSV or .xlsx",
+    b"<?xml": "is an XML document. Save the table as CSV or .xlsx",
+}
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    text: str | Iterable[str] = (),
+    decimal: str | None = None,
+    sep: str | None = None,
+    encoding: str | None = None,
+    header: int | None = None,
+    sheet: str | None = None,
+    labels: bool = True,
+) -> pd.DataFrame:
+    """Read a table from a CSV, Excel, Stata, SPSS or Parquet file.
+
+    The format, encoding, separator, decimal mark and row of names are found from the file.
+    Titles, footnotes and empty rows are left out, and codes keep their leading zeros. Where a
+    file has two readings, an error or a warning names the argument that settles it. An argument
+    that does not apply to the file's format is ignored.
+
+    Parameters
+    ----------
+    path : str or path
+        A local file, or a folder of Parquet files. All formats but text need the `io` extra.
+    text : str or list of str, optional
+        Columns to keep as text although they look like numbers, such as the codes 1.1 and 1.10.
+    decimal : {".", ","}, optional
+        The decimal mark of numbers written as text. The other mark then groups thousands.
+    sep : str, optional
+        The character between the fields of a text file; ``" "`` is any run of spaces.
+    encoding : str, optional
+        The encoding of a text, Stata or SPSS file, such as ``"cp1250"``. A byte-order mark
+        overrides it.
+    header : int or False, optional
+        The row with the column names, counted from 1 as a spreadsheet shows it. ``False`` says
+        that there is none, and gives the names ``column_1``, ``column_2`` and so on.
+    sheet : str, optional
+        The name of a workbook's sheet. By default, the first visible one that holds a table.
+    labels : bool, default True
+        Whether a Stata or SPSS column in which every value has a label becomes a categorical
+        column of these labels. ``False`` keeps the codes.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table, with its rows numbered from 0.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, holds no table, or is ambiguous.
+    OSError
+        If the file does not exist or cannot be opened.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "income.csv")
+    ...     _ = path.write_text("Income in 2024\\n\\narea;income\\n01001;1.234,5\\n01002;:\\n")
+    ...     read(path)
+        area  income
+    0  01001  1234.5
+    1  01002     NaN
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not {type(path).__name__}.")
+    if isinstance(path, str) and "://" in path:
+        raise InputError(f"path must be a local file. Download {path} first.")
+    if decimal is not None:
+        one_of(decimal, (".", ","), "decimal")
+    if sep is not None and (not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n\0'):
+        raise InputError(f'sep must be one character, such as ";" or "\\t", not {sep!r}.')
+    if header is not None and header is not False:
+        header = whole(header, "header (a row counted from 1, or False for none)")
+    if not isinstance(labels, bool):
+        raise InputError(f"labels must be True or False, not {labels!r}.")
+    several = isinstance(text, Iterable) and not isinstance(text, str)
+    as_text = [str(name) for name in (text if several else [text]) if name is not None]
+
+    file = Path(path).expanduser()
+    kind = _format(file)
+    if kind == "Parquet":
+        return read_parquet(file, as_text)
+    if kind in ("Stata", "SPSS"):
+        return read_labelled(file, kind, as_text, encoding, labels)
+    if kind == "Excel":
+        rows, sep = sheet_rows(file, sheet), None
+    else:
+        rows, sep = split(decode(file.read_bytes(), encoding, file.name), sep, file.name)
+    names, body = find_table(rows, header, file.name, delimited=sep is not None)
+    return frame_of(names, body, as_text, decimal, sep, file.name)
+
+
+def _format(file: Path) -> str:
+    """The content decides where it can, since files are often renamed."""
+    if file.is_dir():
+        if next(file.rglob("*.parquet"), None) is None:
+            raise InputError(f"{file} is a folder without Parquet files. Name a file in it.")
+        return "Parquet"
+    with file.open("rb") as stream:
+        start = stream.read(64)
+    for signature, kind in _SIGNATURES.items():
+        if start.startswith(signature):
+            return kind
+    for signature, problem in _FOREIGN.items():
+        if start.lstrip().lower().startswith(signature.lower()):
+            raise InputError(f"{file.name} {problem}.")
+    return _SUFFIXES.get(file.suffix.lower(), "text")

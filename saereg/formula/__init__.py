@@ -1,0 +1,1 @@
+"""R's formula language, on top of formulaic."""

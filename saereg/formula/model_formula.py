@@ -1,0 +1,153 @@
+"""A whole formula: response, fixed terms and the random-effect term."""
+
+import functools
+import unicodedata
+from collections.abc import Collection, Hashable, Iterable
+from dataclasses import dataclass
+
+from saereg.exceptions import InputError, nearest
+from saereg.formula.expression import Expression, parse_terms
+from saereg.formula.tokens import Token, quote, tokenize
+
+
+@dataclass(frozen=True)
+class ModelFormula:
+    """`response ~ fixed + (random | group)`; the last two are None without such a term."""
+
+    response_text: str
+    response: Expression
+    fixed: Expression
+    random: Expression | None
+    group: str | None
+
+    @property
+    def random_text(self) -> str:
+        if self.random is None:
+            return ""
+        terms = str(self.random)
+        explicit = f"1 + {terms}" if self.random.has_intercept and terms != "1" else terms
+        return f"({explicit} | {quote(self.group)})"
+
+    def __str__(self) -> str:
+        right = " + ".join(filter(None, [str(self.fixed), self.random_text]))
+        return f"{self.response_text} ~ {right}"
+
+
+def parse_formula(
+    formula: str, columns: Iterable[Hashable] = (), reserved: Collection[Hashable] = ()
+) -> ModelFormula:
+    """Read a formula. A `.` stands for the columns that have no other role."""
+    left, right, group, random = _split(_as_text(formula))
+    if not left:
+        raise InputError(f"The formula {formula!r} needs a response on the left of the ~.")
+    tokens = tokenize(left)
+    response = parse_terms(f"0 + {left}" if len(tokens) == 1 else f"0 + I({left})")
+    if not response.columns:
+        raise InputError(f"The response in {formula!r} must be a column, or a function of one.")
+    if "." in right and any(token.is_dot for token in tokenize(right)):
+        taken = {_spelling(name) for name in (*reserved, *response.columns.values(), group)}
+        others = " + ".join(quote(name) for name in columns if _spelling(name) not in taken)
+        right = _replace_dots(right, others or "1")
+    fixed = parse_terms(right)
+    if len(tokens) == 1 and tokens[0].name in fixed.columns.values():
+        raise InputError(f"The response {left!r} is on both sides of the formula. Remove one.")
+    return ModelFormula(left, response, fixed, parse_terms(random) if random else None, group)
+
+
+def update_formula(old: ModelFormula, new: str) -> str:
+    """R's `update`: a `.` stands for the same side of the old formula."""
+    left, right, group, random = _split(_as_text(new))
+    if not left or left == ".":
+        left = old.response_text
+    else:
+        outer = [token for token in tokenize(old.response_text) if token.depth == 0]
+        compound = any(token.kind == "symbol" and token.text not in "()" for token in outer)
+        response = f"({old.response_text})" if compound else old.response_text
+        left = _replace_dots(left, response, in_calls=True)
+    keeps_old = any(token.is_dot for token in tokenize(right))
+    if group is not None:
+        random_text = f"({random} | {quote(group)})"
+    else:
+        random_text = old.random_text if keeps_old else ""
+    right = _replace_dots(right, str(old.fixed))
+    if keeps_old and not old.fixed.has_intercept:
+        right = f"0 + {right}"
+    updated = parse_formula(f"{left} ~ {' + '.join(filter(None, [right, random_text]))}")
+    known = old.fixed.columns.values()
+    if unknown := [name for name in updated.fixed.removed if name not in known]:
+        raise InputError(
+            f"{new!r} removes {unknown[0]!r}, which is not in {str(old)!r}. "
+            + (nearest(unknown[0], known) if known else "There is no covariate to remove.")
+        )
+    return str(updated)
+
+
+def _spelling(name: Hashable) -> str:
+    return unicodedata.normalize("NFC", str(name))
+
+
+def _as_text(formula: object) -> str:
+    if not isinstance(formula, str):
+        raise InputError(
+            f"formula must be text such as 'y ~ x1 + x2', not {type(formula).__name__}."
+        )
+    return formula
+
+
+def _replace_dots(text: str, replacement: str, *, in_calls: bool = False) -> str:
+    tokens = tokenize(text)
+    for at in reversed(range(len(tokens))):
+        token = tokens[at]
+        if token.is_dot or (in_calls and token.text == "."):
+            # Brackets would hide a "0 +" from the terms around them.
+            bare = at == 0 and all(after.is_symbol("+", "-") for after in tokens[1:2])
+            new = replacement if bare or in_calls else f"({replacement})"
+            text = text[: token.start] + new + text[token.end :]
+    return text
+
+
+@functools.lru_cache(maxsize=256)
+def _split(formula: str) -> tuple[str, str, str | None, str | None]:
+    """The texts of the response, the fixed terms, the grouping column and the random terms."""
+    tokens = tokenize(formula)
+    tildes = [at for at, token in enumerate(tokens) if token.is_symbol("~") and not token.in_call]
+    if len(tildes) != 1 or tokens[tildes[0]].depth > 0 or tildes[0] == len(tokens) - 1:
+        raise InputError(f"The formula {formula!r} must have the form 'response ~ terms'.")
+    tilde = tokens[tildes[0]]
+    left, tokens = formula[: tilde.start].strip(), tokens[tildes[0] + 1 :]
+    bars = [at for at, token in enumerate(tokens) if token.is_symbol("|") and not token.in_call]
+    if not bars:
+        return left, formula[tilde.end :].strip(), None, None
+
+    opening, closing = _random_term(tokens, bars, formula)
+    random = formula[tokens[opening].end : tokens[bars[0]].start].strip()
+    before = formula[tilde.end : tokens[opening - 1].start] if opening else ""
+    fixed = f"{before} {formula[tokens[closing].end :]}".strip().removeprefix("+").strip()
+    return left, fixed or "1", tokens[bars[0] + 1].name, random
+
+
+def _random_term(tokens: list[Token], bars: list[int], formula: str) -> tuple[int, int]:
+    """The positions of the brackets around the one `(terms | group)`."""
+    bar = bars[0]
+    if len(bars) > 1:
+        raise InputError(
+            f"The formula {formula!r} has more than one |. A model has one grouping factor, the "
+            "area, in one term: (1 | area), or (1 + x | area) for correlated slopes."
+        )
+    opening = max((at for at in range(bar) if tokens[at].depth == 0), default=0)
+    closing = bar + 2
+    well_formed = (
+        tokens[bar].depth == 1
+        and opening < bar - 1
+        and closing < len(tokens)
+        and tokens[bar + 1].kind in ("name", "quoted")
+        and tokens[closing].is_symbol(")")
+        and (opening == 0 or tokens[opening - 1].is_symbol("+"))
+        and all(token.is_symbol("+", "-") for token in tokens[closing + 1 : closing + 2])
+    )
+    if not well_formed:
+        raise InputError(
+            f"Add the random effect to {formula!r} as + (1 | area) or + (1 + x | area), with one "
+            "column as the grouping factor. For nested or crossed factors, make one area column."
+        )
+    return opening, closing

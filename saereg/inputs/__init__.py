@@ -1,0 +1,1 @@
+"""What a model is given: areas, units, populations, neighbours, periods and transformations."""

@@ -1,0 +1,64 @@
+"""Area covariates in a table of their own, joined to any table of units or areas."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from saereg.exceptions import InputError, counted, listing
+from saereg.tables.labels import both_sides, match_repeated
+from saereg.tables.table import Table
+
+
+def one_row_per_area(table: Table, area: str, advice: str) -> Table:
+    """The table with its rows named by area."""
+    labels = table.labels(area, "the formula")
+    if not labels.is_unique:
+        raise InputError(
+            f"{table.argument} has more than one row for "
+            f"{listing(labels[labels.duplicated()].unique())}. It takes one row per area; {advice}"
+        )
+    return table.named(labels, "area")
+
+
+@dataclass(frozen=True)
+class AreaData:
+    """The columns of `area_data` that a formula uses."""
+
+    table: Table
+    area: str
+    columns: tuple[str, ...]
+
+    @classmethod
+    def of(cls, table: Table, area: str, used: list[str]) -> "AreaData":
+        table = one_row_per_area(table, area, "unit covariates go in data.")
+        return cls(table, area, tuple(n for n in dict.fromkeys(used) if n != area and n in table))
+
+    def attach(self, other: Table) -> Table:
+        """The other table with these columns. Where it has one already, the two must agree."""
+        if not self.columns or (self.area not in other and all(n in other for n in self.columns)):
+            return other
+        labels, known = pd.Index(other.column(self.area, "the formula")), self.table.row_names
+        rows = match_repeated(labels, known, other.argument, "area_data")
+        if len(absent := labels[(rows < 0) & labels.notna()].unique()):
+            raise InputError(
+                f"area_data lacks {counted(len(absent), 'area')} of {other.argument} "
+                f"({listing(absent)}). {both_sides(absent, known, other.argument, 'area_data')}"
+            )
+        joined = pd.DataFrame({name: self.table.column(name).array[rows] for name in self.columns})
+        joined.index = other.frame.index
+        shared = [name for name in self.columns if name in other.frame.columns]
+        for name in shared:
+            if (differs := ~_agree(other.column(name), joined[name]) & (rows >= 0)).any():
+                raise InputError(
+                    f"Column {name!r} is in both {other.argument} and area_data, and differs in "
+                    f"{other.rows(differs)}. Rename or drop one of them."
+                )
+        return replace(other, frame=pd.concat([other.frame.drop(columns=shared), joined], axis=1))
+
+
+def _agree(ours: pd.Series, theirs: pd.Series) -> np.ndarray:
+    if pd.api.types.is_numeric_dtype(ours) and pd.api.types.is_numeric_dtype(theirs):
+        left, right = (column.to_numpy(dtype=float, na_value=np.nan) for column in (ours, theirs))
+        return np.isclose(left, right, rtol=1e-5, atol=0, equal_nan=True)
+    return ours.astype(str).to_numpy() == theirs.astype(str).to_numpy()

@@ -1,0 +1,149 @@
+"""Area-level data: one row per area, or per area and period."""
+
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from saereg._arguments import one_of
+from saereg._arrays import Array, Mask
+from saereg.exceptions import DataWarning, InputError, listing, warn
+from saereg.formula.model_formula import ModelFormula, parse_formula
+from saereg.formula.terms import Terms, response_values
+from saereg.formula.variables import Variables, complete_rows
+from saereg.inputs.basis import require_columns
+from saereg.tables.table import Table
+
+_SMOOTHING_ADVICE = "smooth_variance() can supply usable variances."
+
+
+@dataclass(frozen=True)
+class AreaDesign:
+    """Arrays in the order of the user's rows.
+
+    Attributes
+    ----------
+    x
+        The (n, p) model matrix, zero where a covariate is missing.
+    complete
+        Rows that have all covariates, and so get an estimate.
+    sampled
+        Rows that enter the fit.
+    """
+
+    table: Table
+    formula: ModelFormula
+    terms: Terms
+    y: Array
+    x: Array
+    complete: Mask
+    sampled: Mask
+
+
+def area_table(table: Table, area: Hashable | None, time: Hashable | None = None) -> Table:
+    """The table with its rows named by area, or by area and period, each of them once."""
+    if area is None:
+        if time is not None:
+            raise InputError("time= needs area= too, to tell whose periods the rows are.")
+        return table.named(table.frame.index, "area")
+    names = table.labels(area, "area")
+    if time is not None:
+        names = pd.MultiIndex.from_arrays([names, table.labels(time, "time")])
+    if not names.is_unique:
+        remedy = (
+            "Keep one row for each."
+            if time is not None
+            else "Keep one row per area, or name the column of periods in time=."
+        )
+        raise InputError(
+            f"{table.argument} has more than one row for "
+            f"{listing(names[names.duplicated()].unique())} in column {area!r}. {remedy}"
+        )
+    return table.named(names, "area" if time is None else "row")
+
+
+def area_formula(formula: str, table: Table, reserved: Collection[Hashable]) -> ModelFormula:
+    """The formula of an area-level model, whose random effect is implied."""
+    parsed = parse_formula(formula, table.frame.columns, reserved)
+    if parsed.group is not None:
+        raise InputError(
+            f"An area-level model already has a random effect for each area. Remove "
+            f"{parsed.random_text} from the formula, and pass area={parsed.group!r}."
+        )
+    return parsed
+
+
+def build_area_design(
+    table: Table, formula: ModelFormula, y: Array, observed: Mask, missing: str
+) -> AreaDesign:
+    """The model matrix, with terms learnt from the sampled rows alone."""
+    one_of(missing, ("drop", "raise"), "missing")
+    variables = Variables.read(formula.fixed, table)
+    complete = complete_rows(
+        table, variables.missing(), missing, "They are left out of the fit and get no estimate."
+    )
+    sampled = observed & complete
+    if not sampled.any():
+        raise InputError(
+            f"No row of {table.argument} has a value of {formula.response_text}, its precision "
+            "and all covariates, so there is nothing to fit."
+        )
+    terms, x = Terms.learn(variables.subset(sampled))
+    require_columns(terms.names)
+    if not sampled.all():
+        x_sampled, x = x, np.zeros((len(table), x.shape[1]), order="F")
+        x[sampled] = x_sampled
+        if (unsampled := complete & ~sampled).any():
+            x[unsampled] = terms.matrix(variables.subset(unsampled))
+    return AreaDesign(table, formula, terms, y, x, complete, sampled)
+
+
+def direct_estimates(
+    table: Table, formula: ModelFormula, sampling_var: Hashable
+) -> tuple[Array, Array]:
+    """The direct estimates and their variances, NaN where missing."""
+    y = response_values(formula.response, table)
+    variance = sampling_variances(table, sampling_var, "sampling_var")
+    if (lacking := ~np.isnan(y) & np.isnan(variance)).any():
+        warn(
+            f"Column {sampling_var!r} is missing in {table.rows(lacking)} with a direct "
+            f"estimate. They are treated as unsampled; {_SMOOTHING_ADVICE}",
+            DataWarning,
+        )
+    if (exact := ~np.isnan(y) & (variance == 0)).any():
+        warn(
+            f"Column {sampling_var!r} is zero in {table.rows(exact)}, which therefore keep their "
+            f"direct estimate with no error. If that is not meant, {_SMOOTHING_ADVICE}",
+            DataWarning,
+        )
+    return y, variance
+
+
+def proportions(
+    table: Table, formula: ModelFormula, sampling_var: Hashable | None, effective_size: Hashable
+) -> tuple[Array, Array, Array]:
+    """Direct proportions, their variances (only to show) and their effective sample sizes."""
+    y, sizes = (
+        response_values(formula.response, table),
+        table.numbers(effective_size, "effective_size"),
+    )
+    if (bad := ~np.isnan(y) & ~(sizes > 0)).any():
+        raise InputError(
+            f"Column {effective_size!r} (effective_size) must be positive in {table.rows(bad)}."
+        )
+    sizes = np.where(np.isnan(y), np.nan, sizes)
+    if sampling_var is None:
+        return y, y * (1 - y) / sizes, sizes
+    return y, sampling_variances(table, sampling_var, "sampling_var"), sizes
+
+
+def sampling_variances(table: Table, name: Hashable, role: str) -> Array:
+    """A column of variances, NaN where missing."""
+    variance = table.numbers(name, role)
+    if (negative := variance < 0).any():
+        raise InputError(
+            f"Column {name!r} ({role}) is negative in {table.rows(negative)}. A variance cannot "
+            "be; correct these values or set them to missing."
+        )
+    return variance

@@ -1,0 +1,71 @@
+"""A census's rows, for predictors that are not linear in the covariates."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from saereg._arrays import Array, Positions
+from saereg.exceptions import InputError
+from saereg.inputs.basis import Basis
+from saereg.inputs.census import census_matrices
+from saereg.inputs.units import UnitDesign
+
+# Each row's area in the population, the (p, n) working columns, and how many units it stands for.
+Chunk = tuple[Positions, Array, Array]
+MOST_KEPT_ENTRIES = 12_000_000
+
+
+def census_rows(
+    census: pd.DataFrame | Path, design: UnitDesign, labels: pd.Index, basis: Basis
+) -> "list[Chunk] | StreamedRows":
+    """The distinct rows if they fit in memory, and otherwise a stream that reads them anew."""
+    stream = StreamedRows(census, design, labels, basis, _stamp(census))
+    kept = (np.empty(0, dtype=np.intp), np.empty((len(basis.centre), 0)), np.empty(0))
+    waiting: list[Chunk] = []
+    for chunk in stream:
+        waiting.append(_merged([chunk]))
+        if sum(part[1].size for part in [kept, *waiting]) > MOST_KEPT_ENTRIES:
+            kept, waiting = _merged([kept, *waiting]), []
+            if kept[1].size > MOST_KEPT_ENTRIES / 2:
+                return stream
+    return [_merged([kept, *waiting])]
+
+
+@dataclass(frozen=True)
+class StreamedRows:
+    """Reads the census again each time it is iterated."""
+
+    census: pd.DataFrame | Path
+    design: UnitDesign
+    labels: pd.Index
+    basis: Basis
+    stamp: tuple[object, ...]
+
+    def __iter__(self) -> Iterator[Chunk]:
+        if _stamp(self.census) != self.stamp:
+            raise InputError(
+                f"The census {str(self.census)!r} has changed since the fit. Fit again."
+            )
+        for labels, (x, _) in census_matrices(self.census, self.design):
+            yield self.labels.get_indexer(labels), self.basis.apply(x).T, np.ones(len(x))
+
+
+def _stamp(census: pd.DataFrame | Path) -> tuple[object, ...]:
+    if not isinstance(census, Path) or not census.exists():
+        return ()
+    files = sorted(census.rglob("*")) if census.is_dir() else [census]
+    return tuple((file.stat().st_size, file.stat().st_mtime_ns) for file in files)
+
+
+def _merged(chunks: list[Chunk]) -> Chunk:
+    """Equal rows as one, with their number."""
+    areas, xt, units = (np.concatenate(part, axis=-1) for part in zip(*chunks, strict=True))
+    # Sorting by one mixture of the columns brings equal rows together.
+    order = np.lexsort((np.cos(np.arange(1, len(xt) + 1)) @ xt, areas))
+    areas, xt = areas[order], xt[:, order]
+    is_new = (areas[1:] != areas[:-1]) | (xt[:, 1:] != xt[:, :-1]).any(axis=0)
+    starts = np.flatnonzero(np.append(True, is_new))
+    return areas[starts], xt[:, starts], np.add.reduceat(units[order], starts)

@@ -1,0 +1,191 @@
+"""What is known of the population: each area's size and its means of the model's columns."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from saereg._arrays import Array, Positions
+from saereg.exceptions import DataWarning, InputError, counted, listing, warn
+from saereg.formula.expression import placeholders_in
+from saereg.formula.terms import Terms
+from saereg.formula.variables import Values, Variables, complete_rows
+from saereg.inputs.area_data import one_row_per_area
+from saereg.inputs.census import census_matrices
+from saereg.inputs.units import UnitDesign
+from saereg.tables.labels import both_sides, loose_key, match_labels, sorted_codes
+from saereg.tables.table import Table
+
+_LINEAR_CALL = re.compile(r"(scale|center)\([^(),]+\)")
+
+
+@dataclass(frozen=True)
+class Population:
+    """One row per area, in the order of the user's table.
+
+    Attributes
+    ----------
+    sizes
+        Infinite where none were given, which removes the finite-population correction.
+    sampled
+        Each area's position among the sampled areas, or -1.
+    """
+
+    labels: pd.Index
+    sizes: Array
+    x_means: Array
+    z_means: Array
+    sampled: Positions
+
+    @property
+    def ranks(self) -> Positions:
+        """The areas' places in the order of their labels, in which random numbers are drawn."""
+        return sorted_codes(self.labels)[0]
+
+
+def read_population(
+    design: UnitDesign, pop_means: Any, pop_size: str | None, census: pd.DataFrame | Path | None
+) -> Population | None:
+    """The population from either source, or None without one."""
+    if census is not None and (pop_means is not None or pop_size is not None):
+        raise InputError(
+            "Give census, or pop_means with pop_size, not both. A census has the sizes."
+        )
+    if census is not None:
+        return _checked_sizes(_from_census(design, census), design, "census")
+    if pop_means is not None:
+        population = _from_means(design, Table.of(pop_means, "pop_means"), pop_size)
+        return _checked_sizes(population, design, "pop_means")
+    if pop_size is not None:
+        raise InputError("pop_size names a column of pop_means, which is missing.")
+    return None
+
+
+def _sampled_positions(design: UnitDesign, labels: pd.Index, source: str) -> Positions:
+    places = match_labels(design.areas, labels, "data", source)
+    sampled = np.full(len(labels), -1)
+    sampled[places[places >= 0]] = np.flatnonzero(places >= 0)
+    if (places < 0).any():
+        lost, spare = design.areas[places < 0], labels[sampled < 0]
+        found = f"{source} lacks {counted(len(lost), 'sampled area')} ({listing(lost)})"
+        if 2 * len(lost) > len(places) and 2 * len(spare) > len(labels):
+            raise InputError(
+                f"The area labels do not match: {found}. {both_sides(lost, spare, 'data', source)} "
+                "Use the same labels in both."
+            )
+        others = f" Check the spelling of its unsampled areas: {listing(spare)}." * bool(len(spare))
+        warn(f"{found}. They are used in the fit but get no estimate.{others}", DataWarning)
+    return sampled
+
+
+def _checked_sizes(population: Population, design: UnitDesign, source: str) -> Population:
+    counts = np.where(population.sampled >= 0, design.n_units[population.sampled], 0)
+    if (small := ~(population.sizes >= np.maximum(counts, 1))).any():
+        raise InputError(
+            f"In {source}, the population of {counted(small.sum(), 'area')} "
+            f"({listing(population.labels[small])}) is missing or smaller than the sample: "
+            f"{listing(population.sizes[small])} against {listing(counts[small])}. The population "
+            "counts all units, the sampled ones included."
+        )
+    return population
+
+
+def _from_census(design: UnitDesign, census: pd.DataFrame | Path) -> Population:
+    totals: pd.DataFrame | None = None
+    for labels, matrices in census_matrices(census, design):
+        codes, distinct = pd.factorize(labels)
+        sums = [np.bincount(codes, column) for matrix in matrices for column in matrix.T]
+        chunk = pd.DataFrame(np.array(sums).T, index=distinct)
+        totals = (
+            chunk
+            if totals is None
+            else pd.concat([totals, chunk]).groupby(level=0, sort=False).sum()
+        )
+    assert totals is not None
+    labels = totals.index.rename(design.area)
+    keys = pd.Index([loose_key(label) for label in labels.tolist()])
+    if not keys.is_unique and not labels[keys.duplicated(keep=False)].isin(design.areas).all():
+        raise InputError(
+            f"census spells one area in several ways: {listing(labels[keys.duplicated(keep=False)])}."
+        )
+    x_sums, z_sums = np.hsplit(totals.to_numpy(), [len(design.terms.names)])
+    sizes = z_sums[:, 0]
+    sampled = _sampled_positions(design, labels, "census")
+    return Population(labels, sizes, x_sums / sizes[:, None], z_sums / sizes[:, None], sampled)
+
+
+def _from_means(design: UnitDesign, table: Table, pop_size: str | None) -> Population:
+    table = design.attach(one_row_per_area(table, design.area, "a table of units goes in census=."))
+    sampled = _sampled_positions(design, table.row_names, "pop_means")
+    sizes = np.full(len(table), np.inf) if pop_size is None else table.numbers(pop_size, "pop_size")
+    x_means, z_means = (
+        _term_means(design, terms, variables, table, sampled)
+        for terms, variables in zip(
+            (design.terms, design.random_terms), design.variables, strict=True
+        )
+    )
+    return Population(table.row_names, sizes, x_means, z_means, sampled)
+
+
+def _term_means(
+    design: UnitDesign, terms: Terms, sample: Variables, table: Table, sampled: Positions
+) -> Array:
+    """Means from columns named like the coefficients, or from raw columns where that is exact."""
+    means = np.ones((len(table), len(terms.names)))
+    derived = []
+    for at, (name, code) in enumerate(zip(terms.names, terms.term_codes, strict=True)):
+        if code != "1" and (
+            name in table or code == name or code in sample.values.keys() - terms.levels
+        ):
+            means[:, at] = table.numbers(name, "the formula")
+            if (gap := np.isnan(means[:, at])).any():
+                complete_rows(table, {name: gap}, "raise", "")
+        elif code != "1":
+            derived.append(at)
+    if not derived:
+        return means
+
+    # The mean of a function is the function of the mean only if it is linear in what varies.
+    keys = list(dict.fromkeys(k for at in derived for k in placeholders_in(terms.term_codes[at])))
+    needed = replace(terms.expression, columns={key: terms.expression.columns[key] for key in keys})
+    varying = {key for key in keys if not design.is_area_level(_numeric(sample.values[key]))}
+    _require_linear(terms, derived, varying)
+    given = Variables.read(needed, table, frozenset(terms.levels))
+    complete_rows(table, given.missing(), "raise", "")
+    stand_ins = {key: value[np.zeros(len(table), int)] for key, value in sample.values.items()}
+    matrix = terms.matrix(Variables(terms.expression, table, stand_ins | given.values))
+    varying |= {
+        key
+        for key in set(keys) - varying - terms.levels.keys()
+        if not np.allclose(
+            given.values[key][sampled >= 0],
+            sample.values[key][design.representatives[sampled[sampled >= 0]]],
+            rtol=1e-4,
+            atol=0,
+        )
+    }
+    _require_linear(terms, derived, varying)
+    means[:, derived] = matrix[:, derived]
+    return means
+
+
+def _numeric(values: Values) -> Array:
+    return values.codes.astype(float) if isinstance(values, pd.Categorical) else values
+
+
+def _require_linear(terms: Terms, columns: list[int], varying: set[str]) -> None:
+    def is_linear(code: str) -> bool:
+        parts = [part for part in code.split(":") if varying.intersection(placeholders_in(part))]
+        if len(parts) != 1:
+            return not parts
+        plain = parts[0] in varying or _LINEAR_CALL.fullmatch(terms.expression.restore(parts[0]))
+        return bool(plain) and terms.levels.keys().isdisjoint(placeholders_in(parts[0]))
+
+    if lacking := [terms.names[at] for at in columns if not is_linear(terms.term_codes[at])]:
+        raise InputError(
+            f"The population means of {listing(lacking, 10)} do not follow from the means of the "
+            "raw columns. Add columns with exactly these names to pop_means, or pass census=."
+        )

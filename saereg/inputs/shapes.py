@@ -1,0 +1,76 @@
+"""The outlines of areas, matched to the labels of their estimates."""
+
+import os
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from saereg._arrays import Positions
+from saereg.exceptions import DataWarning, InputError, counted, listing, optional_module, warn
+from saereg.tables.labels import both_sides, match_repeated
+from saereg.tables.table import Table
+
+
+def match_shapes(shapes: Any, area: Hashable | None, labels: pd.Index) -> tuple[Any, Positions]:
+    """The outlines as a GeoSeries, and the position in `labels` of each one's area, or -1.
+
+    Several outlines may share a label, as the islands of a coastal area often do.
+    """
+    frame = _as_geo_frame(shapes)
+    frame = frame[~(frame.geometry.isna() | frame.geometry.is_empty)]
+    if len(frame) == 0:
+        raise InputError("shapes has no row with a geometry, so there is nothing to draw.")
+    if not labels.is_unique:
+        raise InputError(
+            f"The estimates repeat the labels {listing(labels[labels.duplicated()].unique())}, so "
+            "they cannot be matched to shapes. Fit the model with area=."
+        )
+    table = Table.of(pd.DataFrame(frame.drop(columns=frame.geometry.name)), "shapes")
+    if area is None and labels.name is not None and labels.name in table:
+        area = labels.name
+    if area is not None and area == frame.geometry.name:
+        raise InputError(f"area={area!r} is the geometry. Name the column of shapes with labels.")
+    own = frame.index.to_flat_index() if area is None else pd.Index(table.column(area, "area"))
+    positions = match_repeated(own, labels.to_flat_index(), "shapes", "the estimates")
+    absent = labels[~np.isin(np.arange(len(labels)), positions)]
+
+    # Row numbers from 0 would match most area codes from 1, each to the wrong outline.
+    by_row_number = area is None and own.name is None and own.dtype.kind == "i"
+    if len(absent) == len(labels) or (by_row_number and len(absent) and 0 in own):
+        where = "the index of shapes" if area is None else f"column {area!r} of shapes"
+        columns = listing(table.frame.columns, 12) or "no other columns"
+        raise InputError(
+            f"The areas do not match {where}. {both_sides(labels, own, 'the estimates', 'shapes')} "
+            f"Pass area= with the column that holds the labels; shapes has {columns}."
+        )
+    if len(absent):
+        warn(
+            f"shapes has no outline for {counted(len(absent), 'area')} ({listing(absent)}), which "
+            "the map leaves out.",
+            DataWarning,
+        )
+    return frame.geometry.reset_index(drop=True), positions
+
+
+def _as_geo_frame(shapes: Any) -> Any:
+    geopandas = optional_module("geopandas", "geo", "Drawing a map")
+    if isinstance(shapes, str | os.PathLike):
+        path = Path(shapes).expanduser()
+        if not path.exists():
+            raise InputError(f"shapes names {str(path)!r}, which does not exist.")
+        is_parquet = path.suffix.lower() in (".parquet", ".geoparquet")
+        try:
+            shapes = (geopandas.read_parquet if is_parquet else geopandas.read_file)(path)
+        except (OSError, RuntimeError, ValueError) as error:
+            raise InputError(f"geopandas cannot read shapes from {str(path)!r}: {error}") from error
+    if isinstance(shapes, geopandas.GeoSeries):
+        return geopandas.GeoDataFrame(geometry=shapes.rename(None))
+    if not isinstance(shapes, geopandas.GeoDataFrame) or shapes.active_geometry_name not in shapes:
+        raise InputError(
+            "shapes must be a GeoDataFrame with a geometry column, or the path of a file that "
+            f"holds one, such as a shapefile or GeoJSON. Got {type(shapes).__name__} without one."
+        )
+    return shapes

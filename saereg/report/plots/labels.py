@@ -1,0 +1,115 @@
+"""Name the outlying areas of a plot without overlap."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from saereg.report.plots.figure import GREY, INK, Floats, plain_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.transforms import Bbox
+
+_MAX_LABELS = 5
+_DIRECTIONS = ((1, 0), (-1, 0), (1, -1), (-1, 1), (1, 1), (-1, -1), (0, 1), (0, -1))
+_DISTANCES = (5, 13, 23, 34, 46, 60)  # in points
+
+
+@dataclass(frozen=True)
+class Label:
+    """The name of an area, and where its point lies in the data coordinates of `ax`."""
+
+    ax: Axes
+    name: object
+    x: float
+    y: float
+
+
+def outlying(scores: Floats, threshold: float) -> NDArray[np.intp]:
+    """Return the positions of the few largest `scores` beyond ±`threshold`, the largest first."""
+    beyond = np.flatnonzero(np.abs(scores) > threshold)
+    return beyond[np.argsort(-np.abs(scores[beyond]), kind="stable")[:_MAX_LABELS]]
+
+
+def place_labels(figure: Figure, labels: Sequence[Label]) -> None:
+    """Write each name near its point, inside the panel and clear of other text.
+
+    Call this last, as it measures the finished layout. Earlier labels get the better places, and
+    one that fits nowhere is left out.
+    """
+    engine = figure.get_layout_engine()
+    if labels and engine is not None:
+        engine.execute(figure)
+    for label in labels:
+        _place(label, pixels_per_point=figure.dpi / 72)
+
+
+def _place(label: Label, pixels_per_point: float) -> None:
+    ax, point = label.ax, (label.x, label.y)
+    taken = [text.get_window_extent().padded(2) for text in ax.texts]
+    text = ax.annotate(
+        plain_text(label.name, 24),
+        point,
+        xytext=(0, 0),
+        textcoords="offset points",
+        ha="center",
+        va="center",
+        fontsize=8,
+        color=INK,
+        zorder=4,
+        in_layout=False,
+        annotation_clip=False,
+        bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
+    )
+    centred = text.get_window_extent()
+    marked = [line.get_xydata() for line in ax.lines if line.get_marker() != "None"]
+    points = ax.transData.transform(np.vstack([point, *marked]))
+    reach = centred.padded(centred.width + _DISTANCES[-1] * pixels_per_point)
+    points = points[_inside(points, reach)]
+
+    options = []
+    for distance, gap, shift in _candidates(centred, pixels_per_point):
+        box = centred.translated(*shift)
+        if _inside(box.corners(), ax.bbox).all() and not box.count_overlaps(taken):
+            hidden = _inside(points, box.padded(2.5 * pixels_per_point)).sum()
+            # Hiding a point is worse than a longer leader line.
+            options.append((distance + 40 * min(hidden, 5), distance, gap, shift))
+    if not options:
+        text.remove()
+        return
+    _, distance, gap, shift = min(options, key=lambda option: option[0])
+    text.xyann = tuple(shift / pixels_per_point)
+    if distance > _DISTANCES[0]:
+        _leader(ax, point, gap)
+
+
+def _candidates(box: Bbox, pixels_per_point: float) -> Iterator[tuple[int, Floats, Floats]]:
+    """Yield a distance, the offset in points to the box's edge, and the box's shift in pixels."""
+    for distance in _DISTANCES:
+        for direction in np.array(_DIRECTIONS):
+            gap = distance * direction / np.hypot(*direction)
+            yield distance, gap, gap * pixels_per_point + direction * box.size / 2
+
+
+def _inside(points: Floats, box: Bbox) -> NDArray[np.bool_]:
+    x, y = points.T
+    return (x >= box.x0) & (x <= box.x1) & (y >= box.y0) & (y <= box.y1)
+
+
+def _leader(ax: Axes, point: tuple[float, float], gap: Floats) -> None:
+    """Join a point to its label with a line that keeps its length if the figure is resized."""
+    from matplotlib.lines import Line2D
+    from matplotlib.transforms import ScaledTranslation
+
+    inches = np.outer(gap / 72, [2.5 / np.hypot(*gap), 1])
+    to_point = ScaledTranslation(*point, ax.transData)  # type: ignore[arg-type]
+    transform = ax.figure.dpi_scale_trans + to_point
+    line = Line2D(inches[0], inches[1], transform=transform, color=GREY, linewidth=0.5)
+    line.set_in_layout(False)
+    ax.add_artist(line)

@@ -1,0 +1,89 @@
+"""Choropleth maps of the estimates and their coefficients of variation."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from saereg.report.plots import figure as style
+from saereg.report.plots.figure import Floats
+
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+NO_VALUE = "#C8C8C8"
+_EXTEND = {(0, 0): "neither", (1, 0): "min", (0, 1): "max", (1, 1): "both"}
+
+
+def map_plot(outlines: GeoSeries, table: pd.DataFrame, response: str, period: object) -> Figure:
+    """Map the columns `estimate` and `cv` of a table that has a row for each outline."""
+    from matplotlib.backend_bases import FigureCanvasBase
+    from matplotlib.patches import Patch
+
+    west, south, east, north = outlines.total_bounds
+    # A degree of longitude shrinks towards the poles.
+    in_degrees = outlines.crs is not None and outlines.crs.is_geographic
+    aspect = 1 / max(math.cos(math.radians((south + north) / 2)), 0.1) if in_degrees else 1.0
+    tallness = aspect * (north - south) / (east - west) if east > west else 1.0
+    estimate, cv = table["estimate"].to_numpy(), 100 * np.abs(table["cv"].to_numpy())
+    has_gaps = bool(np.isnan(estimate).any() or np.isnan(cv).any())
+
+    height = float(np.clip(5.2 * tallness, 1.2, 5.2))
+    width = 2 * float(np.clip(height / max(tallness, 1e-3), 3.4, 5.2))
+    figure = style.new_figure(width + 0.5, height + 1.25 + 0.35 * has_gaps)
+    axes, bars = figure.subplots(2, 2, height_ratios=[height, 0.14], gridspec_kw={"wspace": 0.06})
+    when = "" if period is None else f", {style.plain_text(period, 20)}"
+    panels = (
+        (f"Estimate{when}", estimate, "viridis", style.plain_text(response, 40)),
+        (f"Coefficient of variation{when}", cv, "YlOrRd", "CV (%)"),
+    )
+    # geopandas redraws the figure after each panel, which costs nothing on a canvas that is blind.
+    canvas = figure.canvas
+    FigureCanvasBase(figure)
+    for ax, bar, (title, values, palette, unit) in zip(axes, bars, panels, strict=True):
+        _choropleth(ax, bar, outlines, values, palette, aspect)
+        style.describe(ax, title, "", "")
+        ax.set_axis_off()
+        ax.margins(0.01)
+        bar.set_xlabel(unit, fontsize=10, color=style.INK)
+    figure.set_canvas(canvas)
+    if has_gaps:
+        style.add_legend(figure, {"No estimate": Patch(facecolor=NO_VALUE)})
+    return figure
+
+
+def _choropleth(
+    ax: Axes, bar: Axes, outlines: GeoSeries, values: Floats, palette: str, aspect: float
+) -> None:
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize, to_rgba
+
+    low, high = _scale(values[np.isfinite(values)])
+    scale = ScalarMappable(Normalize(low, high), palette)
+    colors = scale.to_rgba(np.clip(values, low, high))
+    colors[np.isnan(values)] = to_rgba(NO_VALUE)
+    # Thinner borders for more areas, or the borders would be all there is to see.
+    border = float(np.clip(3 / math.sqrt(len(values)), 0.02, 0.5))
+    outlines.plot(ax=ax, color=colors, edgecolor="#444444", linewidth=border, aspect=aspect)
+    extend: Any = _EXTEND[int((values < low).any()), int((values > high).any())]
+    ax.figure.colorbar(scale, cax=bar, orientation="horizontal", extend=extend, extendfrac=0.03)
+    bar.tick_params(color=style.GREY, labelcolor=style.INK, labelsize=9, length=3)
+    bar.locator_params(axis="x", nbins=6)
+
+
+def _scale(values: Floats) -> tuple[float, float]:
+    """Return the ends of the colour scale. Far outliers lie beyond, or the rest would look alike."""
+    if not len(values):
+        return 0.0, 1.0
+    first, last = np.quantile(values, [0.1, 0.9])
+    reach = (last - first) or np.inf
+    low, high = max(values.min(), first - reach), min(values.max(), last + reach)
+    if high - low <= 1e-9 * abs(high):
+        margin = 0.05 * abs(high) or 1.0
+        return low - margin, high + margin
+    return low, high

@@ -1,0 +1,83 @@
+"""Normal quantile plots."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from saereg.exceptions import InputError
+from saereg.report.plots import figure as style
+from saereg.report.plots.labels import Label, outlying, place_labels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def qq_plot(panels: Mapping[str, pd.Series]) -> Figure:
+    """Plot standardised values against the quantiles of the standard normal distribution.
+
+    Each panel has the line of equality, a pointwise 95% band for independent standard normal
+    values, and the names of the most outlying areas.
+
+    Parameters
+    ----------
+    panels : mapping of str to pandas.Series
+        The title of each panel and its standardised values, indexed by area. Missing and
+        infinite values are skipped. If only zeros are left, the panel says that the variance
+        is zero.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = qq_plot({"Residuals": pd.Series([-0.8, 0.1, 2.9], index=["a", "b", "c"])})
+    >>> len(figure.axes)
+    1
+    """
+    if not panels:
+        raise InputError("`panels` is empty. Give at least one title with its values.")
+    figure, axes = style.panel_grid(len(panels))
+    labels = []
+    for ax, (title, values) in zip(axes, panels.items(), strict=True):
+        style.describe(ax, style.plain_text(title), "Normal quantile", "Standardised value")
+        labels += _draw(ax, values)
+    entries: dict[str, object] = {}
+    for ax in axes:
+        handles, names = ax.get_legend_handles_labels()
+        entries.update(zip(names, handles, strict=True))
+    style.add_legend(figure, entries)
+    place_labels(figure, labels)
+    return figure
+
+
+def _draw(ax: Axes, series: pd.Series) -> list[Label]:
+    from scipy.special import betaincinv, ndtri
+
+    values = style.as_floats(series, "panels")
+    rows = np.flatnonzero(np.isfinite(values))
+    if not values[rows].any():
+        style.show_message(ax, "The variance is zero:\nthere is nothing to plot")
+        return []
+    rows = rows[np.argsort(values[rows], kind="stable")]
+    n, y = len(rows), values[rows]
+    x = ndtri((np.arange(1, n + 1) - 0.375) / (n + 0.25))  # Blom's plotting positions
+    ax.plot(x, y, zorder=3, **style.point_style(n))
+
+    # The i-th of n uniform order statistics is Beta(i, n + 1 - i). The band is smooth, so a
+    # hundred ranks draw it at any n.
+    at = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], 100)))
+    lower, upper = (ndtri(betaincinv(at + 1, n - at, level)) for level in (0.025, 0.975))
+    ax.plot(x[[0, -1]], x[[0, -1]], color=style.GREY, linewidth=1, label="Standard normal")
+    ax.fill_between(
+        x[at], lower, upper, color=style.GREY, alpha=0.15, linewidth=0, label="95% pointwise band"
+    )
+    ax.margins(0.07)
+    # In a large sample, only a size that one normal value in n would exceed is worth a name.
+    named = outlying(y, max(1.96, ndtri(1 - 0.5 / n)))
+    return [Label(ax, series.index[rows[i]], x[i], y[i]) for i in named]

@@ -1,0 +1,1 @@
+"""Penalised coefficients, and the choice of their strength."""

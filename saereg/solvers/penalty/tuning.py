@@ -1,0 +1,193 @@
+"""Choosing the strength of one penalty, or of two together."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from saereg._arrays import Array
+from saereg._parallel import progress_bar
+from saereg.exceptions import InputError
+from saereg.solvers.penalty.linear import CollapseError
+from saereg.solvers.penalty.path import Level, PathSolver, Strengths, Tunable, rates_at
+from saereg.solvers.records import Control, Solution
+
+# Criteria need far fewer digits than the final fit.
+ROUGH = Control(1e-3)
+_POINTS, _COARSE_POINTS = 30, 7
+_FINE_OFFSETS = np.array([2, 1, 0, -1, -2]) / 3
+_TIE = 1e-7
+
+StrengthGrid = int | Sequence[float] | None
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The criterion at every strength tried; NaN where a fit collapsed.
+
+    `ends` says for each level whether the choice is the "upper" or "lower" end of what was
+    feasible on its grid, or "" for neither.
+    """
+
+    criterion: str
+    n_folds: int
+    tuned: tuple[bool, ...]
+    strengths: Array
+    values: Array
+    ends: tuple[str, ...]
+
+
+def level_grid(
+    solver: PathSolver, at: int, others: Strengths, grid: StrengthGrid, default: int = _POINTS
+) -> Array:
+    """The strengths to try for one level, from strong to weak."""
+    if grid is not None and not isinstance(grid, int):
+        return np.array(grid)
+    level = solver.levels[at]
+    is_wide = np.count_nonzero(level.weights) >= solver.model.n_rows
+    # A small lasso share puts the entry far above the strengths at which the ridge part matters.
+    depth = (1e-2 if is_wide and level.alpha == 1 else 1e-3) * (level.alpha or 1)
+    return np.geomspace(solver.strongest(at, others), depth * solver.entries[at], grid or default)
+
+
+def tune(
+    solver: PathSolver,
+    given: Sequence[float | None],
+    grids: Sequence[StrengthGrid],
+    criterion: str,
+    folds: Array,
+) -> tuple[Strengths, Tuning]:
+    """Search the levels whose strength is None. `folds` numbers the fold of each sampled area."""
+    tuned = tuple(lam is None for lam in given)
+    joint = sum(tuned) > 1
+    weak = tuple(
+        0.2 * entry if lam is None else lam
+        for lam, entry in zip(given, solver.entries, strict=True)
+    )
+    axes = [
+        level_grid(solver, at, weak, grid, _COARSE_POINTS if joint else _POINTS)
+        if lam is None
+        else np.array([lam])
+        for at, (lam, grid) in enumerate(zip(given, grids, strict=True))
+    ]
+    judge = _criterion(solver, criterion, folds)
+    values = _evaluate(judge, axes)
+    if criterion == "insample":
+        smoothed = _smooth(np.reshape(list(values.values()), [len(axis) for axis in axes]), axes)
+        values = dict(zip(values, smoothed.ravel(), strict=True))
+    elif joint:
+        centre = _best(values, solver)
+        values |= _evaluate(
+            judge, [_around(*triple) for triple in zip(centre, axes, grids, strict=True)]
+        )
+    chosen = _best(values, solver)
+
+    strengths, scores = np.array(list(values)), np.array(list(values.values()))
+    feasible = strengths[~np.isnan(scores)]
+    ends = tuple(
+        ""
+        if not is_tuned
+        else "upper"
+        if lam >= column.max()
+        else "lower"
+        if lam <= column.min()
+        else ""
+        for is_tuned, lam, column in zip(tuned, chosen, feasible.T, strict=True)
+    )
+    return chosen, Tuning(criterion, int(folds.max()) + 1, tuned, strengths, scores, ends)
+
+
+def _evaluate(judge: Callable[[Strengths], float], axes: list[Array]) -> dict[Strengths, float]:
+    points = list(itertools.product(*(axis.tolist() for axis in axes)))
+    values = {}
+    with progress_bar(len(points), "Tuning", None) as advance:
+        for strengths in points:
+            values[strengths] = judge(strengths)
+            advance(1)
+    return values
+
+
+def _around(centre: float, axis: Array, grid: StrengthGrid) -> Array:
+    """A finer grid near the best coarse point, unless the user listed the values."""
+    if len(axis) == 1 or not (grid is None or isinstance(grid, int)):
+        return np.array([centre])
+    fine = centre * (axis[0] / axis[1]) ** _FINE_OFFSETS
+    return fine[(fine <= axis[0]) & (fine >= axis[-1])]
+
+
+def _best(values: dict[Strengths, float], solver: PathSolver) -> Strengths:
+    """The lowest criterion at which the whole sample can be fitted; of ties, the strongest."""
+    left = {strengths: value for strengths, value in values.items() if not math.isnan(value)}
+    while left:
+        lowest = min(left.values())
+        reach = _TIE * (max(left.values()) - lowest)
+        best = max(strengths for strengths, value in left.items() if value <= lowest + reach)
+        if solver.at(best) is not None:
+            return best
+        values[best] = math.nan
+        del left[best]
+    raise CollapseError
+
+
+def _criterion(solver: PathSolver, name: str, folds: Array) -> Callable[[Strengths], float]:
+    model = solver.model
+    if name == "cv":
+        return _cross_validation(model, solver.levels, solver.null, folds)
+
+    def judge(strengths: Strengths) -> float:
+        solution = solver.at(strengths)
+        if solution is None:
+            return math.nan
+        if name == "insample":
+            return model.in_sample_error(solution)
+        gram = model.slope_and_gram(solution)[1]
+        freedom = rates_at(solver.levels, strengths).degrees_of_freedom(gram, solution.beta)
+        return model.deviance(solution) + math.log(model.n_observations) * (
+            freedom + len(solution.theta)
+        )
+
+    return judge
+
+
+def _cross_validation(
+    model: Tunable, levels: tuple[Level, ...], null: Solution, folds: Array
+) -> Callable[[Strengths], float]:
+    splits = [model.split(folds == fold, null) for fold in range(folds.max() + 1)]
+    try:
+        trained = [(PathSolver(training, levels, ROUGH), loss) for training, loss in splits]
+    except CollapseError:
+        raise InputError(
+            "Without one of the folds, even the unpenalised terms cannot be fitted. Use more "
+            "folds, another seed, or tune='bic'."
+        ) from None
+
+    def judge(strengths: Strengths) -> float:
+        total = 0.0
+        for solver, loss in trained:
+            if (solution := solver.at(strengths)) is None:
+                return math.nan
+            total += loss(solution)
+        return total / model.n_observations
+
+    return judge
+
+
+def _smooth(values: Array, axes: list[Array]) -> Array:
+    """A cubic smoothing spline in log λ along each axis, its stiffness chosen by GCV."""
+    from scipy.interpolate import make_smoothing_spline
+
+    def along(line: Array, axis: Array) -> Array:
+        known = np.flatnonzero(~np.isnan(line))[::-1]
+        smoothed = line.copy()
+        if len(known) >= 5 and (spread := np.ptp(line[known])) > 0:
+            places, low = np.log(axis[known]), line[known].min()
+            smoothed[known] = low + spread * make_smoothing_spline(
+                places, (line[known] - low) / spread
+            )(places)
+        return smoothed
+
+    for at, axis in enumerate(axes):
+        values = np.apply_along_axis(along, at, values, axis)
+    return values

@@ -1,0 +1,1 @@
+"""The search for the variance parameters, shared by every linear model."""

@@ -1,0 +1,1 @@
+"""Users' tables: their columns, numbers held as text, and labels."""

@@ -1,0 +1,165 @@
+"""A user's table, read column by column and never changed."""
+
+import unicodedata
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from saereg._arrays import Array, Mask
+from saereg.exceptions import InputError, counted, listing, nearest
+from saereg.tables.text import numbers_from_text
+
+_COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
+# Sums of squares overflow not far above this; Stata marks missing values with such numbers.
+LARGEST = 1e100
+
+
+def as_frame(data: Any, argument: str) -> pd.DataFrame:
+    """A pandas frame that later changes to `data` do not reach."""
+    if isinstance(data, pd.DataFrame):
+        if data.columns.nlevels > 1:
+            raise InputError(f"{argument} has several rows of column names. Flatten them to one.")
+        return data.copy(deep=not _COPIES_ON_WRITE)
+    if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
+        collected = data.lazy().collect()
+        try:
+            return collected.to_pandas()
+        except ImportError:  # Polars converts through pyarrow, which is optional.
+            return pd.DataFrame(collected.to_dict(as_series=False))
+    if hasattr(data, "to_pandas") and hasattr(data, "column_names"):
+        return data.to_pandas()
+    if isinstance(data, Mapping):
+        try:
+            return pd.DataFrame(dict(data))
+        except ValueError as error:
+            raise InputError(f"{argument} cannot be made into a table: {error}.") from error
+    raise InputError(f"{argument} must be a pandas or Polars DataFrame, not {type(data).__name__}.")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A frame, the argument it came in, and the names by which messages point to its rows."""
+
+    frame: pd.DataFrame
+    argument: str
+    row_names: pd.Index
+    row_noun: str = "row"
+    _known: dict[Hashable, pd.Series] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(cls, data: Any, argument: str = "data") -> "Table":
+        frame = as_frame(data, argument)
+        if len(frame) == 0:
+            raise InputError(f"{argument} has no rows.")
+        return cls(frame, argument, frame.index)
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __contains__(self, name: Hashable) -> bool:
+        return self._spelling(name) is not None
+
+    def named(self, row_names: pd.Index, row_noun: str) -> "Table":
+        return replace(self, row_names=row_names, row_noun=row_noun)
+
+    def subset(self, rows: Array) -> "Table":
+        return replace(self, frame=self.frame.iloc[rows], row_names=self.row_names[rows])
+
+    def rows(self, chosen: Mask) -> str:
+        """Words for some rows, such as "2 areas ('Kent', 'Essex')"."""
+        names = self.row_names[chosen]
+        return f"{counted(len(names), self.row_noun)} ({listing(names)})"
+
+    def _spelling(self, name: Hashable) -> Hashable | None:
+        """The column or index level of this name, whichever way its accents are encoded."""
+        if not isinstance(name, Hashable) or name is None:
+            return None
+        if name in self.frame.columns or name in self.frame.index.names:
+            return name
+        wanted = unicodedata.normalize("NFC", str(name))
+        same = (c for c in self.frame.columns if unicodedata.normalize("NFC", str(c)) == wanted)
+        return next(same, None)
+
+    def column(self, name: Hashable, role: str = "") -> pd.Series:
+        """A column or named index level. `role` is the argument that named it."""
+        if not isinstance(name, str):
+            return self._find_column(name, role)
+        if name not in self._known:
+            self._known[name] = self._find_column(name, role)
+        return self._known[name]
+
+    def _find_column(self, name: Hashable, role: str) -> pd.Series:
+        spelling = self._spelling(name)
+        if spelling is None:
+            if not isinstance(name, str | int):
+                raise InputError(
+                    f"{role} must be the name of a column of {self.argument}, "
+                    f"not {type(name).__name__}."
+                )
+            source = f", named in {role}" if role else ""
+            raise InputError(
+                f"{self.argument} has no column {name!r}{source}. "
+                + nearest(name, self.frame.columns)
+            )
+        if spelling not in self.frame.columns:
+            return pd.Series(self.frame.index.get_level_values(spelling), name=name)
+        column = self.frame[spelling]
+        if isinstance(column, pd.DataFrame):
+            raise InputError(f"{self.argument} has several columns named {name!r}. Rename them.")
+        if isinstance(column.dtype, pd.ArrowDtype) and column.dtype.name.startswith("dictionary"):
+            decoded = column.array.__arrow_array__().to_pandas()
+            return pd.Series(decoded.array, index=column.index, name=column.name)
+        return column
+
+    def numbers(self, name: Hashable, role: str = "") -> Array:
+        """A column as finite floats, NaN where missing."""
+        values = self.numbers_or_none(name, role)
+        if values is None:
+            examples = listing(self.column(name).dropna().unique(), 3)
+            raise InputError(
+                f"Column {name!r} of {self.argument} must hold numbers, but holds {examples}."
+            )
+        return values
+
+    def numbers_or_none(self, name: Hashable, role: str = "") -> Array | None:
+        """As `numbers`, but None for a column of words or dates."""
+        column = self.column(name, role)
+        if types.is_complex_dtype(column.dtype):
+            return None
+        if types.is_numeric_dtype(column.dtype) or types.is_bool_dtype(column.dtype):
+            values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        else:
+            converted = numbers_from_text(column, f"Column {name!r} of {self.argument}")
+            if converted is None:
+                return None
+            values = converted
+        if (huge := np.abs(values) > LARGEST).any():
+            size = "infinite" if np.isinf(values[huge]).all() else f"beyond ±{LARGEST:g}"
+            raise InputError(
+                f"Column {name!r} of {self.argument} is {size} in {self.rows(huge)}. "
+                "Correct these values, set them to missing, or rescale the column."
+            )
+        return values
+
+    def labels(self, name: Hashable, role: str) -> pd.Index:
+        """A column that identifies areas or periods, so that none may be missing."""
+        column = self.column(name, role)
+        missing = column.isna().to_numpy()
+        is_mixed = column.dtype == object and types.infer_dtype(column).startswith("mixed")
+        if is_mixed and not all(isinstance(label, Hashable) for label in column):
+            raise InputError(f"Column {name!r} ({role}) holds lists. Give each row one label.")
+        if column.dtype.kind in "OU":
+            missing = missing | column.isin(["", " "]).to_numpy()
+        if missing.any():
+            raise InputError(
+                f"Column {name!r} of {self.argument} ({role}) is missing in {self.rows(missing)}. "
+                "Fill in the labels or drop these rows."
+            )
+        labels = pd.Index(column, name=name)
+        if isinstance(labels, pd.CategoricalIndex):
+            return labels.astype(labels.categories.dtype)
+        return labels
