@@ -1,8 +1,14 @@
-"""The covariance structures of area-level models, on a grid of areas by periods."""
+"""The covariance structures of area-level models, on a grid of areas by periods.
+
+    V = sigma2_u Z P(rho_space)⁻¹ Z' + sigma2_time Ω(rho_time) + diag(D)
+
+Z maps cells to areas and D holds the sampling variances. Fay and Herriot (1979) have P = I and
+no Ω; Rao and Yu (1994) add Ω; Marhuenda, Molina and Morales (2013) have both P and Ω.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -82,6 +88,10 @@ class AreaStructure(Structure):
         return bool(self.exact.any())
 
     @property
+    def sampling_variances(self) -> Array:
+        return self.noise.diagonal
+
+    @property
     def is_correlated(self) -> bool:
         """Whether the effects of any two cells are correlated."""
         return self.space is not None or self.time is not None
@@ -103,7 +113,7 @@ class AreaStructure(Structure):
     def _groups(self) -> Groups:
         return Groups(np.full(self.n_areas, self.n_periods))
 
-    def independent(self, variance: Any) -> Independent:
+    def independent(self, variance: float | Array) -> Independent:
         """V for independent effects with one variance, or one for each area."""
         return Independent(self.noise, self._identity, variance)
 

@@ -2,6 +2,7 @@
 
 All operators act along the last axis, so they take one vector (n,) or several (k, n). A cell
 without an observation has infinite sampling variance: its row and column of V⁻¹ are zero.
+θ is the vector of V's parameters, V_l the derivative of V in θ_l, and V_kl a second derivative.
 """
 
 from abc import ABC, abstractmethod
@@ -9,7 +10,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from saereg._arrays import Array, Mask
+
+# Where θ holds the upper triangle of G and sigma2_e, in a structure with an `EffectMatrix`.
+G_ENTRIES = slice(None, -1)
+SIGMA2_E = -1
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,31 @@ def by_name(theta: Array, parameters: Sequence[Parameter]) -> dict[str, float]:
     return {parameter.name: value for parameter, value in zip(parameters, theta, strict=True)}
 
 
+@dataclass(frozen=True)
+class EffectMatrix:
+    """The form of G, an unrestricted covariance matrix of each area's q effects.
+
+    Attributes
+    ----------
+    entries
+        E_k, the derivative of G in the k-th entry of its upper triangle: (entries, q, q).
+    n_areas, n_units
+        The size of the sample, which says how small a G can be told from zero.
+    """
+
+    entries: Array
+    n_areas: int
+    n_units: int
+
+    @property
+    def size(self) -> int:
+        return self.entries.shape[1]
+
+    def at(self, theta: Array) -> Array:
+        """G = Σ_k θ_k E_k."""
+        return self.entries.T @ theta[G_ENTRIES]
+
+
 class Covariance(ABC):
     """V at given parameter values."""
 
@@ -62,6 +94,15 @@ class Covariance(ABC):
     @abstractmethod
     def log_determinant(self) -> float:
         """log |V| over the observed cells."""
+
+    @property
+    def observation_variances(self) -> Array:
+        """diag(V), for a V whose rows are single observations."""
+        raise NotImplementedError("The rows of this covariance are not single observations.")
+
+    def has_collapsed(self, floor: float) -> bool:
+        """Whether V has an estimated error variance, and that is below `floor`."""
+        return False
 
 
 class Structure(ABC):
@@ -84,6 +125,16 @@ class Structure(ABC):
     def has_exact_cells(self) -> bool:
         """Whether a sampling variance is zero, which makes the likelihood infinite at zero."""
         return False
+
+    @property
+    def sampling_variances(self) -> Array:
+        """D, the known part of each cell's variance; zero where all of it is estimated."""
+        return np.zeros(len(self.observed))
+
+    @property
+    def effect_matrix(self) -> EffectMatrix | None:
+        """The form of G, if θ holds its entries and so must keep it positive semi-definite."""
+        return None
 
     @abstractmethod
     def at(self, theta: Array) -> Covariance: ...

@@ -1,4 +1,8 @@
-"""Nested dissection: an elimination order that keeps the factor of a map-like matrix sparse."""
+"""Nested dissection: an elimination order that keeps the factor of a map-like matrix sparse.
+
+A separator cuts the map in two and is eliminated after both sides, which are cut in turn
+(George 1973).
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -109,10 +113,14 @@ def _dissect(graph: sparse.csr_array, nodes: Positions) -> list[Positions]:
         return [nodes]
     blocks = []
     for part in (np.flatnonzero(side < 0), np.flatnonzero(side > 0)):
-        blocks += (
-            _dissect(graph[part][:, part], nodes[part]) if len(part) > _LEAF else [nodes[part]]
-        )
-    return [*blocks, nodes[side == 0]] if (side == 0).any() else blocks
+        if len(part) > _LEAF:
+            blocks += _dissect(graph[part][:, part], nodes[part])
+        else:
+            blocks.append(nodes[part])
+    separator = nodes[side == 0]
+    if len(separator):
+        blocks.append(separator)
+    return blocks
 
 
 def _bisect(graph: sparse.csr_array) -> Array | None:

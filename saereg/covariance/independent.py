@@ -1,6 +1,7 @@
 """The Fay-Herriot covariance V = diag(D + σ²), with shortcuts that a general layer lacks."""
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from saereg.covariance.noise import Noise
 class Independent(Layer):
     """One independent effect per observation."""
 
-    def __init__(self, noise: Noise, precision: IdentityPrecision, variance: float) -> None:
-        super().__init__(noise, None, precision, variance)
+    def __init__(self, noise: Noise, precision: IdentityPrecision, variance: float | Array) -> None:
+        # With P = I and no groups, a layer's operators also hold for a variance per cell.
+        super().__init__(noise, None, precision, cast(float, variance))
         self.diagonal = noise.diagonal + variance
         self.inverse = noise.observed / self.diagonal
 

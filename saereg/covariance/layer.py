@@ -2,7 +2,15 @@
 
 Layers nest. Time effects are a layer on the sampling errors, and area effects a layer on
 either. With H = Z'R⁻¹Z, which is diagonal, everything follows from the sparse matrix
-C = P + σ²H, and holds at σ² = 0.
+C = P + σ²H, and holds at σ² = 0. By Woodbury's identity, with Ṗ = ∂P/∂ρ and a = R⁻¹1:
+
+    V⁻¹r        = R⁻¹(r - Zu),   u = σ² C⁻¹ Z'R⁻¹r   (the BLUP; Henderson 1975)
+    log|V|      = log|R| + log|C| - log|P|
+    tr(V⁻¹V_σ²) = tr(C⁻¹H)
+    tr(V⁻¹V_ρ)  = tr(C⁻¹Ṗ) - tr(P⁻¹Ṗ)
+    tr(V⁻¹R_l)  = tr(R⁻¹R_l) - σ² Σ_i [C⁻¹]_ii a_i'R_l a_i   for a parameter l of R, over groups i
+
+Parameters run from the outer layer inwards: each layer's σ², then its ρ if it has one.
 """
 
 from functools import cached_property
@@ -13,6 +21,10 @@ from saereg._arrays import Array, Mask, Positions
 from saereg.covariance.base import Covariance
 from saereg.covariance.fields import Factor, Precision
 from saereg.covariance.noise import Noise
+
+# Where a layer's own σ² and ρ lie among its parameters.
+OWN_VARIANCE = 0
+OWN_CORRELATION = 1
 
 
 class Groups:
@@ -53,8 +65,14 @@ class Layer(Covariance):
         self.variance = variance
         self.weights = weights
         self.transposed = transposed
-        self.noise: Noise = base if isinstance(base, Noise) else base.noise
-        self._inner: list[Layer] = [] if isinstance(base, Noise) else base.layers
+        self.noise: Noise
+        self._inner: list[Layer]
+        if isinstance(base, Noise):
+            self.noise = base
+            self._inner = []
+        else:
+            self.noise = base.noise
+            self._inner = base.layers
 
     @property
     def layers(self) -> list["Layer"]:
@@ -82,17 +100,20 @@ class Layer(Covariance):
 
     @cached_property
     def _factor(self) -> Factor:
+        """C."""
         return self.precision.factor(self.variance * self._information / self.weights)
 
     def _core(self, solved: Array) -> Array:
+        """C⁻¹ Z'R⁻¹r, given R⁻¹r."""
         collected = self.collect(solved)
         return self._factor.solve(collected / self.weights if self.transposed else collected)
 
     def _effects(self, core: Array) -> Array:
+        """u."""
         return core * (self.variance if self.transposed else self.variance / self.weights)
 
     def _solve_per_cell(self, core: Array) -> Array:
-        # P C⁻¹ H r subtracts nothing, so it survives tiny sampling variances.
+        # With Z = I, V⁻¹r = P C⁻¹ H r. That subtracts nothing, so it survives tiny sampling variances.
         solved = self.precision.apply(core) * self.noise.observed
         return solved * self.weights if self.transposed else solved
 
@@ -128,6 +149,7 @@ class Layer(Covariance):
         return self.total(parts)
 
     def derivatives(self, s: Array) -> Array:
+        """V_σ² = Z P⁻¹ Z' and V_ρ = -σ² Z P⁻¹ṖP⁻¹ Z', then those of R, applied to s."""
         own_factor = self.precision.own_factor
         by_variance = own_factor.solve(self.collect(s))
         own = [by_variance]
@@ -136,19 +158,27 @@ class Layer(Covariance):
         return np.concatenate([self.spread(np.array(own)), self.base.derivatives(s)])
 
     def curvature(self, weights: Array, t: Array) -> Array:
-        """Σ_kl weights_kl V_kl t, with V_kl the second derivatives of V."""
-        parts, at = [], 0
+        """Σ_kl weights_kl V_kl t, for symmetric weights.
+
+        A layer's only second derivatives are V_σ²ρ = -Z P⁻¹ṖP⁻¹ Z' and
+        V_ρρ = σ² Z P⁻¹ (2 ṖP⁻¹Ṗ - P̈) P⁻¹ Z'.
+        """
+        parts = []
+        sigma2_at = 0
         for layer in self.layers:
-            precision, collected = layer.precision, layer.collect(t)
+            precision = layer.precision
+            collected = layer.collect(t)
             part = np.zeros_like(collected)
             if precision.is_correlated:
-                mixed, square = weights[at, at + 1], weights[at + 1, at + 1] * layer.variance
+                rho_at = sigma2_at + 1
+                mixed = weights[sigma2_at, rho_at]
+                square = weights[rho_at, rho_at] * layer.variance
                 once = precision.own_factor.solve(collected)
                 twice = precision.own_factor.solve(precision.apply(once, 1))
                 bent = 2 * precision.apply(twice, 1) - precision.apply(once, 2)
                 part = square * precision.own_factor.solve(bent) - 2 * mixed * twice
             parts.append(part)
-            at += 1 + precision.is_correlated
+            sigma2_at += 2 if precision.is_correlated else 1
         return self.total(parts)
 
     @cached_property
@@ -175,16 +205,23 @@ class Layer(Covariance):
         return self.base.diagonal + self.spread(self.effect_variances)
 
     @property
+    def observation_variances(self) -> Array:
+        return self.diagonal
+
+    @property
     def inverse_diagonal(self) -> Array:
-        """diag(V⁻¹)."""
+        """diag(V⁻¹) = diag(R⁻¹) - σ² a² [C⁻¹]_ii, with i the cell's group."""
         inner = self.base.inverse if isinstance(self.base, Noise) else self.base.inverse_diagonal
-        return inner - self.variance * self._row_sums**2 * self.spread(
-            self._factor.inverse_diagonal
-        )
+        by_cell = self.spread(self._factor.inverse_diagonal)
+        return inner - self.variance * self._row_sums**2 * by_cell
 
     @property
     def posterior_variances(self) -> Array:
-        """Var(Zu | y) in each cell, over all layers, when β is known."""
+        """Var(Zu | y) in each cell, over all layers, when β is known: the MSE term g1.
+
+        It is the inner layers' g1 plus (1 - k)² σ² [C⁻¹]_ii, where k is the part of a constant
+        that the inner effects would absorb.
+        """
         own = self.spread(self.variance * self._factor.inverse_diagonal)
         if isinstance(self.base, Noise):
             return own

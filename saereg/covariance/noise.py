@@ -24,7 +24,8 @@ class Noise(Covariance):
         return r * self.inverse
 
     def derivatives(self, s: Array) -> Array:
-        return s[None][: int(self.estimated)]
+        n_parameters = 1 if self.estimated else 0
+        return s[None][:n_parameters]
 
     @property
     def traces(self) -> Array:

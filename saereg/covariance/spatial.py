@@ -56,6 +56,7 @@ class SpatialPrecision:
     def __init__(self, field: SpatialField, rho: float) -> None:
         self._field = field
         self._rho = rho
+        # Rows: P and its first and second derivatives. Columns: I, W + W' and W'W.
         powers = np.array([[1, -rho, rho * rho], [0, -1, 2 * rho], [0, 0, 2]])
         self._values = powers @ field.coefficients
         self._matrices: dict[int, sparse.csr_array] = {}
@@ -93,7 +94,9 @@ def _spectral_radius(weights: sparse.csr_array) -> float:
     sums = weights.sum(axis=1)
     if np.allclose(sums[sums > 0], sums.max(), rtol=1e-6, atol=0):
         return round(float(sums.max()), 12) if abs(sums.max() - 1) < 1e-12 else float(sums.max())
-    vector, bound = np.ones(len(sums)), float(sums.max())
+    # Any positive x gives the Collatz-Wielandt bound max (Wx)/x; power iteration tightens it.
+    vector = np.ones(len(sums))
+    bound = float(sums.max())
     for _ in range(2000):
         moved = weights @ vector
         bound = min(bound, float((moved / vector).max()))

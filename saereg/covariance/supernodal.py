@@ -1,4 +1,15 @@
-"""A sparse Cholesky factorisation, and the inverse on its pattern, in dense LAPACK blocks."""
+"""A sparse Cholesky factorisation, and the inverse on its pattern, in dense LAPACK blocks.
+
+The multifrontal method (Duff and Reid 1983) takes one dense front F at a time. With 1 for the
+front's own columns and 2 for its boundary,
+
+    D = F₁₁      L = F₂₁ D⁻¹      F₂₂ - L D L' is added to the parent's front
+
+The recursion of Takahashi, Fagan and Chen (1973) then gives S = C⁻¹ on the same fronts, parents
+first, since S₂₂ is a part of the parent's block:
+
+    S₂₁ = -S₂₂ L      S₁₁ = D⁻¹ - L'S₂₁
+"""
 
 from functools import cached_property
 
@@ -24,7 +35,8 @@ class SparseFactor:
         for at, front in enumerate(plan.fronts):
             flat = waiting.pop(at) if at in waiting else np.zeros(front.size**2)
             flat[front.places] += values[front.sources]
-            dense, width = flat.reshape(front.size, front.size), front.width
+            dense = flat.reshape(front.size, front.size)
+            width = front.width
             root, failed = lapack.dpotrf(dense[:width, :width], lower=True, clean=True)
             if failed:
                 raise np.linalg.LinAlgError("The spatial precision is not positive definite.")
@@ -41,7 +53,8 @@ class SparseFactor:
         self.log_determinant = 2 * float(np.log(np.concatenate(pivots)).sum())
 
     def solve(self, x: Array) -> Array:
-        order, steps = self._plan.order, list(zip(self._plan.fronts, self._blocks, strict=True))
+        order = self._plan.order
+        steps = list(zip(self._plan.fronts, self._blocks, strict=True))
         work = (x if x.ndim == 1 else x.reshape(-1, len(order)).T)[order]
         for front, (_, lower) in steps:
             work[front.boundary] -= lower @ work[front.own]
@@ -53,24 +66,31 @@ class SparseFactor:
 
     @cached_property
     def _selected_inverse(self) -> tuple[Array, float]:
-        """Takahashi's recursion, from the last front back to the first."""
+        """diag(C⁻¹) and tr(C⁻¹P'), from the last front back to the first."""
         fronts = self._plan.fronts
-        diagonal, trace = np.empty(len(self._plan.order)), 0.0
+        diagonal = np.empty(len(self._plan.order))
+        trace = 0.0
         first_child = {front.parent: at for at, front in reversed(list(enumerate(fronts)))}
         known: dict[int, Array] = {}
         for at in reversed(range(len(fronts))):
-            front, (dense, lower) = fronts[at], self._blocks[at]
-            if front.parent >= 0:
-                inverse, width, size = dense, front.width, front.size
-                outer = known[front.parent].take(self._plan.places_in_parent(at))
-                outer = outer.reshape(size - width, size - width)
+            front = fronts[at]
+            d_inverse, lower = self._blocks[at]
+            if front.parent < 0:
+                dense = d_inverse
+            else:
+                width, size = front.width, front.size
+                s22 = known[front.parent].take(self._plan.places_in_parent(at))
+                s22 = s22.reshape(size - width, size - width)
                 if first_child[front.parent] == at:
                     del known[front.parent]
+                s21 = -(s22 @ lower)
                 dense = np.empty((size, size))
-                dense[width:, :width] = side = -(outer @ lower)
-                dense[:width, :width] = inverse - lower.T @ side
+                dense[width:, :width] = s21
+                dense[:width, :width] = d_inverse - lower.T @ s21
                 if at in first_child:
-                    dense[:width, width:], dense[width:, width:] = side.T, outer
+                    # Only children read the boundary's columns.
+                    dense[:width, width:] = s21.T
+                    dense[width:, width:] = s22
             if at in first_child:
                 known[at] = dense
             diagonal[self._plan.order[front.own]] = dense.diagonal()[: front.width]

@@ -1,5 +1,6 @@
 """First-order autoregression within each area, whose precision is tridiagonal.
 
+P has -ρ beside the diagonal, and on it 1 + ρ², or 1 in an area's first and last period.
 All areas form one long tridiagonal matrix, so each LAPACK call serves them all.
 """
 
@@ -66,7 +67,9 @@ class TridiagonalFactor:
     """C = L D L' for a tridiagonal C; `slope` holds the bands of P'."""
 
     def __init__(self, diagonal: Array, beside: Array, slope: tuple[Array, Array]) -> None:
-        self._diagonal, self._beside, self._slope = diagonal, beside, slope
+        self._diagonal = diagonal
+        self._beside = beside
+        self._slope = slope
         self.pivots, self.multipliers, _ = lapack.dpttrf(diagonal, beside)
 
     def solve(self, x: Array) -> Array:
@@ -79,6 +82,7 @@ class TridiagonalFactor:
 
     @cached_property
     def inverse_diagonal(self) -> Array:
+        # 1 / [C⁻¹]_tt is the sum of the pivots from either end, less C_tt.
         backwards = lapack.dpttrf(self._diagonal[::-1], self._beside[::-1])[0][::-1]
         return 1 / (self.pivots + backwards - self._diagonal)
 

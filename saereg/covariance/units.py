@@ -1,4 +1,8 @@
-"""The covariance of a unit-level model, over the units themselves or a reduced sample."""
+"""The covariance of a unit-level model, over the units themselves or a reduced sample.
+
+Area i's units have V_i = Z_i G Z_i' + sigma2_e I. A random intercept has Z_i = 1 and
+G = sigma2_u (Battese, Harter and Fuller 1988).
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,12 +10,21 @@ from functools import cached_property
 import numpy as np
 
 from saereg._arrays import Array, Mask
-from saereg.covariance.base import Covariance, Parameter, Structure
+from saereg.covariance.base import (
+    G_ENTRIES,
+    SIGMA2_E,
+    Covariance,
+    EffectMatrix,
+    Parameter,
+    Structure,
+    by_name,
+)
 from saereg.covariance.fields import IdentityPrecision
 from saereg.covariance.layer import Groups, Layer
 from saereg.covariance.noise import Noise
 
-_INTERCEPT_PARAMETERS = (Parameter("sigma2_u"), Parameter("sigma2_e", "scale"))
+_UNIT_VARIANCE = Parameter("sigma2_e", "scale")
+INTERCEPT_PARAMETERS = (Parameter("sigma2_u"), _UNIT_VARIANCE)
 
 
 @dataclass(frozen=True)
@@ -22,20 +35,25 @@ class NestedStructure(Structure):
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
-        return _INTERCEPT_PARAMETERS
+        return INTERCEPT_PARAMETERS
 
     @cached_property
     def observed(self) -> Mask:
         return np.ones(self.groups.sizes.sum(), dtype=bool)
 
     def at(self, theta: Array) -> Layer:
-        noise = Noise(np.full(len(self.observed), theta[1]), self.observed, estimated=True)
-        return Layer(noise, self.groups, IdentityPrecision(len(self.groups.sizes)), theta[0])
+        values = by_name(theta, self.parameters)
+        errors = np.full(len(self.observed), values["sigma2_e"])
+        noise = Noise(errors, self.observed, estimated=True)
+        precision = IdentityPrecision(len(self.groups.sizes))
+        return Layer(noise, self.groups, precision, values["sigma2_u"])
 
     def start(self, residuals: Array) -> Array:
         means = self.groups.collect(residuals) / self.groups.sizes
         within = residuals - self.groups.spread(means)
-        unit = within @ within / (len(within) - len(means)) or residuals @ residuals / len(within)
+        unit = within @ within / (len(within) - len(means))
+        if unit == 0:
+            unit = residuals @ residuals / len(within)
         return np.array([max(means @ means / len(means), unit / 10), unit])
 
 
@@ -43,9 +61,9 @@ def entry_matrices(size: int) -> Array:
     """The derivative of a symmetric matrix in each entry of its upper triangle."""
     rows, columns = np.triu_indices(size)
     matrices = np.zeros((len(rows), size, size))
-    matrices[np.arange(len(rows)), rows, columns] = matrices[
-        np.arange(len(rows)), columns, rows
-    ] = 1
+    each = np.arange(len(rows))
+    matrices[each, rows, columns] = 1
+    matrices[each, columns, rows] = 1
     return matrices
 
 
@@ -66,13 +84,25 @@ class ReducedStructure(Structure):
     def entries(self) -> Array:
         return entry_matrices(self.roots.shape[1])
 
+    @property
+    def has_slopes(self) -> bool:
+        return self.roots.shape[1] > 1
+
+    @cached_property
+    def _matrix(self) -> EffectMatrix:
+        return EffectMatrix(self.entries, len(self.roots), self.n_units)
+
+    @property
+    def effect_matrix(self) -> EffectMatrix | None:
+        return self._matrix if self.has_slopes else None
+
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        if len(self.entries) == 1:
-            return _INTERCEPT_PARAMETERS
+        if not self.has_slopes:
+            return INTERCEPT_PARAMETERS
         pairs = zip(*np.triu_indices(self.roots.shape[1]), strict=True)
         entries = (Parameter(f"cov_re[{row}, {column}]", "entry") for row, column in pairs)
-        return (*entries, _INTERCEPT_PARAMETERS[1])
+        return (*entries, _UNIT_VARIANCE)
 
     @property
     def n_between(self) -> int:
@@ -97,7 +127,11 @@ class ReducedStructure(Structure):
 
     def effect_covariance(self, theta: Array) -> Array:
         """G."""
-        return self.entries.T @ theta[:-1]
+        return self._matrix.at(theta)
+
+    def unit_variance(self, theta: Array) -> float:
+        """sigma2_e."""
+        return theta[SIGMA2_E]
 
     def at(self, theta: Array) -> "ReducedCovariance":
         return ReducedCovariance(self, theta)
@@ -106,22 +140,29 @@ class ReducedStructure(Structure):
         within, between = residuals[self.n_between :], residuals[: self.n_between]
         n_informative = int(self.roots.any(axis=2).sum())
         unit = within @ within / max(self.n_units - n_informative, 1)
-        unit = unit or between @ between / n_informative
+        if unit == 0:
+            unit = between @ between / n_informative
         area = max(between @ between / self.n_units, unit / 10) / self.roots.shape[1]
         return np.append(area * np.einsum("kaa->k", self.entries), unit)
 
 
 class ReducedCovariance(Covariance):
-    """V of a reduced sample at given parameters."""
+    """V of a reduced sample at given parameters.
+
+    `blocks` holds each area's V_i. The other `n_plain` rows, kept or dropped, have sigma2_e alone.
+    """
 
     def __init__(self, structure: ReducedStructure, theta: Array) -> None:
         self.structure = structure
-        self.unit_variance = theta[-1]
+        self.unit_variance = structure.unit_variance(theta)
         size = structure.roots.shape[1]
-        self.blocks = np.einsum("k,kmab->mab", theta[:-1], structure.block_slopes)
-        self.blocks += theta[-1] * np.eye(size)
+        self.blocks = np.einsum("k,kmab->mab", theta[G_ENTRIES], structure.block_slopes)
+        self.blocks += self.unit_variance * np.eye(size)
         self.inverse_blocks = 1 / self.blocks if size == 1 else np.linalg.inv(self.blocks)
         self.n_plain = structure.n_units - structure.n_between
+
+    def has_collapsed(self, floor: float) -> bool:
+        return self.unit_variance < floor
 
     def _apply(self, blocks: Array, rows: Array) -> Array:
         product = np.einsum("mab,...mb->...ma", blocks, self.structure.between(rows))
@@ -136,7 +177,7 @@ class ReducedCovariance(Covariance):
         moved = np.zeros((len(self.structure.entries) + 1, *s.shape))
         for row, slopes in zip(moved, self.structure.block_slopes, strict=False):
             row[..., : self.structure.n_between] = self._apply(slopes, s)
-        moved[-1] = s
+        moved[SIGMA2_E] = s
         return moved
 
     @property
@@ -157,5 +198,5 @@ class ReducedCovariance(Covariance):
             [self.inverse_blocks @ self.structure.block_slopes, self.inverse_blocks[None]]
         )
         products = np.einsum("kmab,lmba->kl", scaled, scaled)
-        products[-1, -1] += self.n_plain / self.unit_variance**2
+        products[SIGMA2_E, SIGMA2_E] += self.n_plain / self.unit_variance**2
         return products / 2
