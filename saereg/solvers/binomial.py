@@ -1,4 +1,15 @@
-"""The likelihood of logit p = x'β + σv, v ~ N(0, 1), integrated over v for all areas at once."""
+"""The likelihood of logit p = x'β + σv, v ~ N(0, 1), integrated over v for all areas at once.
+
+For an area whose rows have y cases in n trials and logits η = x'β + σv, the log joint density
+("height"), its slope and its curvature are, up to a constant,
+
+    h(v) = Σ [y η - n log(1 + e^η)] - v²/2      h' = σ Σ (y - np) - v      c = 1 + σ² Σ w
+
+with w = np(1 - p). Adaptive Gauss-Hermite quadrature (Liu and Pierce 1994) puts the nodes z_k of
+N(0, 1), with weights ω_k, at v_k = v̂ + z_k / √c, where v̂ is the mode and c is taken there:
+
+    log-likelihood = log Σ_k ω_k exp(h(v_k) + z_k²/2) - log(c) / 2
+"""
 
 import functools
 import math
@@ -16,6 +27,10 @@ from saereg.solvers.huber import clip
 _LONGEST_STEP = 1.5
 # The posterior is cut off where its log density is this far below the peak.
 _TAIL = 32.0
+
+# Where β and σ² lie in a gradient, an information matrix or a vector of both.
+BETA = slice(None, -1)
+SIGMA2 = -1
 
 
 @dataclass(frozen=True)
@@ -85,6 +100,7 @@ class Evaluation(NamedTuple):
 
 
 def find_modes(counts: Counts, linear: Array, sigma: float, start: Array | None = None) -> Modes:
+    """Newton's method for h'(v) = 0, given the rows' x'β in `linear`."""
     v = np.zeros(counts.n_areas) if start is None or sigma == 0 else start
     settled = sigma == 0
     for _ in range(500):
@@ -94,9 +110,8 @@ def find_modes(counts: Counts, linear: Array, sigma: float, start: Array | None 
         curvature = 1 + sigma * sigma * counts.collect(weights)
         if settled:
             break
-        step = (
-            sigma * counts.collect(counts.cases - counts.trials * probabilities) - v
-        ) / curvature
+        slope = sigma * counts.collect(counts.cases - counts.trials * probabilities) - v
+        step = slope / curvature
         v = v + clip(step, _LONGEST_STEP / sigma)
         settled = np.abs(step).max() * max(sigma, 1) < 1e-7
     return Modes(v, curvature, probabilities, weights)
@@ -104,6 +119,7 @@ def find_modes(counts: Counts, linear: Array, sigma: float, start: Array | None 
 
 @functools.cache
 def _hermite(n_nodes: int) -> tuple[Array, Array]:
+    """z_k and log ω_k + z_k²/2, as columns."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(n_nodes)
     return nodes[:, None], (np.log(weights / weights.sum()) + nodes**2 / 2)[:, None]
 
@@ -114,10 +130,17 @@ def evaluate(
     """Adaptive Gauss-Hermite quadrature; one node is Laplace's approximation.
 
     The gradient is that of the approximation itself: it follows the nodes as the modes and
-    curvatures move with the parameters.
+    curvatures move with the parameters. With π_k each node's share of the sum, for t a row's
+    x'β or σ,
+
+        dℓ/dt = Σ_k π_k ∂h(v_k)/∂t + (∂ℓ/∂c) ∂c/∂t + (dℓ/dv̂) ∂h'(v̂)/∂t / c
+
+    The information is that of the linear mixed model which approximates this one at the modes.
     """
-    sigma, linear = math.sqrt(variance), beta @ counts.xt
-    modes = v, curvature, probabilities, weights = find_modes(counts, linear, sigma, start)
+    sigma = math.sqrt(variance)
+    linear = beta @ counts.xt
+    modes = find_modes(counts, linear, sigma, start)
+    v, curvature, probabilities, weights = modes
     nodes, log_weights = _hermite(n_quad if sigma > 0 else 1)
     offsets = nodes / np.sqrt(curvature)
     heights, residuals = counts.at(linear, sigma, v + offsets)
@@ -128,32 +151,34 @@ def evaluate(
     shares /= total
     value = float((peak + np.log(total) - np.log(curvature) / 2).sum())
 
-    sums, weight = counts.collect(residuals), counts.collect(weights)
-    slopes = shares * (sigma * sums - v - offsets)
-    skews = weights * (1 - 2 * probabilities)
+    sums = counts.collect(residuals)
+    weight = counts.collect(weights)
+    slopes = shares * (sigma * sums - v - offsets)  # π_k h'(v_k)
+    skews = weights * (1 - 2 * probabilities)  # ∂w/∂η
     skew = counts.collect(skews)
-    by_curvature = -(1 + (slopes * offsets).sum(axis=0)) / (2 * curvature)
-    by_mode = (slopes.sum(axis=0) + by_curvature * sigma**3 * skew) / curvature
+    by_curvature = -(1 + (slopes * offsets).sum(axis=0)) / (2 * curvature)  # ∂ℓ/∂c
+    by_mode = (slopes.sum(axis=0) + by_curvature * sigma**3 * skew) / curvature  # (dℓ/dv̂) / c
     by_row = (counts.spread(shares) * residuals).sum(axis=0)
     by_row += (
         counts.spread(by_curvature * variance) * skews - counts.spread(by_mode * sigma) * weights
     )
     at_mode = counts.collect(counts.cases - counts.trials * probabilities)
     if sigma > 0:
-        by_sigma = (shares * sums * (v + offsets)).sum(axis=0) + by_mode * (
-            at_mode - sigma * weight * v
-        )
+        by_sigma = (shares * sums * (v + offsets)).sum(axis=0)
+        by_sigma += by_mode * (at_mode - sigma * weight * v)
         by_sigma += by_curvature * (2 * sigma * weight + variance * skew * v)
         by_variance = by_sigma.sum() / (2 * sigma)
     else:
+        # The limit of (dℓ/dσ) / 2σ.
         by_variance = (at_mode @ at_mode - weight.sum()) / 2
 
     weighted = counts.xt * weights
     by_area = counts.collect(weighted)
     information = np.zeros((len(beta) + 1, len(beta) + 1))
-    information[:-1, :-1] = weighted @ counts.xt.T - (by_area * (variance / curvature)) @ by_area.T
-    information[-1, -1] = ((weight / curvature) ** 2).sum() / 2
-    return Evaluation(value, np.append(counts.xt @ by_row, by_variance), information, Modes(*modes))
+    absorbed = (by_area * (variance / curvature)) @ by_area.T
+    information[BETA, BETA] = weighted @ counts.xt.T - absorbed
+    information[SIGMA2, SIGMA2] = ((weight / curvature) ** 2).sum() / 2
+    return Evaluation(value, np.append(counts.xt @ by_row, by_variance), information, modes)
 
 
 def posterior(

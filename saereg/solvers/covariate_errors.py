@@ -1,11 +1,19 @@
-"""Covariates with known error variances: Ybarra and Lohr's estimator, and the corrected lasso."""
+"""Covariates with known error variances, for independent areas.
+
+With C_i the error covariance of x_i, t_i = β'C_i β and w_i = 1 / (σ² + D_i + t_i), the estimator
+of Ybarra and Lohr (2008) solves
+
+    Σ w_i (x_i x_i' - C_i) β = Σ w_i x_i y_i
+
+A penalty on the same corrected matrix gives the corrected lasso (Loh and Wainwright 2012).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from saereg._arrays import Array, Mask
-from saereg.covariance.area import AreaStructure
+from saereg.covariance.base import position_of
 from saereg.solvers.penalty.elastic_net import PenaltyRates, elastic_net
 from saereg.solvers.penalty.linear import CollapseError, kkt_score
 from saereg.solvers.records import Control, LinearProblem, Solution
@@ -27,9 +35,8 @@ class CovariateError:
 
     def corrected_gram(self, xt: Array, weights: Array) -> Array:
         """Σ w_i (x_i x_i' - C_i)."""
-        return (xt * weights) @ xt.T - (
-            self.loadings.T * (self.variances @ weights)
-        ) @ self.loadings
+        errors = (self.loadings.T * (self.variances @ weights)) @ self.loadings
+        return (xt * weights) @ xt.T - errors
 
     def exceeds_variation(self, xt: Array, weights: Array, columns: Mask) -> bool:
         """Whether the errors account for all variation in some combination of these columns."""
@@ -50,24 +57,27 @@ def solve_noisy(
 ) -> Solution:
     """Iterate β, t and sigma2_u to their fixed point, with weights 1 / (sigma2_u + D + t)."""
     structure, xt = problem.structure, problem.xt
-    assert isinstance(structure, AreaStructure)
-    observed, sampling_var = structure.observed, structure.noise.diagonal
-    beta = np.zeros(len(xt))
-    beta[rates.free] = np.linalg.lstsq((xt[rates.free] * observed).T, problem.y, rcond=None)[0]
-    beta = beta if start is None else start.beta
+    observed = structure.observed
+    sampling_var = structure.sampling_variances
+    if start is None:
+        beta = np.zeros(len(xt))
+        beta[rates.free] = np.linalg.lstsq((xt[rates.free] * observed).T, problem.y, rcond=None)[0]
+    else:
+        beta = start.beta
     # Only the intercept and exact covariates can be taken out of y without changing t.
     offset = beta * rates.free * ~error.loadings.any(axis=0)
-    y, beta = (problem.y - offset @ xt) * observed, beta - offset
-    variance = (structure.start(y - beta @ xt) if start is None else start.theta)[0]
+    y = (problem.y - offset @ xt) * observed
+    beta = beta - offset
+    theta = structure.start(y - beta @ xt) if start is None else start.theta
+    variance = theta[position_of("sigma2_u", structure.parameters)]
 
-    damping, previous = 1.0, np.inf
+    damping = 1.0
+    previous = np.inf
     for n_iter in range(1, control.max_iter + 1):  # noqa: B007
         known = sampling_var + error.added_variance(beta)
         weights = observed / (variance + known)
-        gram, target = (
-            _usable_gram(error, xt, weights, rates),
-            xt @ (weights * y),
-        )
+        gram = _usable_gram(error, xt, weights, rates)
+        target = xt @ (weights * y)
         beta_score = kkt_score(rates, target - gram @ beta, beta, gram)
         wanted = _next_variance(variance, (y - beta @ xt) ** 2 - known, weights, method, len(xt))
         theta_score = (wanted - variance) * np.sqrt(weights @ weights)
@@ -78,8 +88,9 @@ def solve_noisy(
         previous = distance
         solved = elastic_net(gram, target, rates, beta)
         beta = np.where(solved == 0, 0, beta + damping * (solved - beta))
-        variance = wanted and variance + damping * (wanted - variance)
-    theta, converged = np.array([variance]), bool(distance <= control.tol)
+        variance = 0.0 if wanted == 0 else variance + damping * (wanted - variance)
+    theta = np.array([variance])
+    converged = bool(distance <= control.tol)
     return Solution(offset + beta, theta, beta_score, np.array([theta_score]), n_iter, converged)
 
 
@@ -98,10 +109,15 @@ def _usable_gram(error: CovariateError, xt: Array, weights: Array, rates: Penalt
 def _next_variance(
     variance: float, excess: Array, weights: Array, method: str, n_columns: int
 ) -> float:
-    """The moment estimate, or a scoring step; `excess` is r² - D - t."""
+    """The next σ², given `excess` = r² - D - t.
+
+    The moment estimate is Σ excess / (m - p). ML takes the scoring step Σ w²(excess - σ²) / Σ w²,
+    and adjusted ML adds 2/σ² above the line and 2/σ⁴ below it.
+    """
     if method == "pr":
         return max(float(excess[weights > 0].sum()) / (np.count_nonzero(weights) - n_columns), 0.0)
-    score, information = weights**2 @ (excess - variance), weights @ weights
+    score = weights**2 @ (excess - variance)
+    information = weights @ weights
     if method == "ml":
         return max(variance + score / information, 0.0)
     step = (score + 2 / variance) / (information + 2 / variance**2)

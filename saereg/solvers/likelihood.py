@@ -1,4 +1,13 @@
-"""Likelihood and moment estimators of a linear mixed model."""
+"""Likelihood and moment estimators of a linear mixed model.
+
+At each θ, β = Q X'V⁻¹y with Q = (X'V⁻¹X)⁻¹. With r = y - Xβ and s = V⁻¹r, θ solves
+
+    ml     s'V_l s = tr(V⁻¹V_l)                          Harville (1977)
+    reml   s'V_l s = tr(V⁻¹V_l) - tr(Q X'V⁻¹V_l V⁻¹X)    Patterson and Thompson (1971)
+
+The adjusted methods maximise sigma2_u times either likelihood (Li and Lahiri 2010). The moment
+methods are for independent areas only.
+"""
 
 import math
 from dataclasses import replace
@@ -6,7 +15,6 @@ from dataclasses import replace
 import numpy as np
 
 from saereg._arrays import Array
-from saereg.covariance.area import AreaStructure
 from saereg.covariance.base import Covariance
 from saereg.solvers.records import Control, LinearProblem, Point, Solution
 from saereg.solvers.variance.box import standardised_score
@@ -39,6 +47,7 @@ class GeneralisedLeastSquares:
         self._stacked = np.vstack([problem.xt, problem.y])
 
     def __call__(self, covariance: Covariance) -> tuple[Array, Array, Array | float]:
+        """β, s, and for REML tr(Q X'V⁻¹V_l V⁻¹X)."""
         solved = covariance.solve(self._stacked)
         solved_x = solved[:-1]
         products = solved_x @ self._stacked.T
@@ -59,7 +68,10 @@ def coefficient_covariance(xt: Array, covariance: Covariance) -> Array:
 def log_likelihood(
     problem: LinearProblem, covariance: Covariance, beta: Array, restricted: bool = False
 ) -> float:
-    """The normal log-likelihood, or the restricted one in the problem's own columns."""
+    """The normal log-likelihood, or the restricted one in the problem's own columns.
+
+    -2ℓ = log|V| + r'V⁻¹r + n log 2π. The restricted one adds log|X'V⁻¹X| - p log 2π.
+    """
     residuals = problem.y - beta @ problem.xt
     count = problem.structure.n_observations
     deviance = covariance.log_determinant + residuals @ covariance.solve(residuals)
@@ -78,7 +90,9 @@ def solve_classical(
     problem = replace(problem, y=(problem.y - offset @ problem.xt) * problem.structure.observed)
     start = completed_start(problem, start, problem.y)
     if method == "pr":
-        point, n_iter, converged = _prasad_rao(problem), 1, True
+        point = _prasad_rao(problem)
+        n_iter = 1
+        converged = True
     elif method == "fh":
         point, n_iter, converged = _fay_herriot(problem, start, control)
     else:
@@ -97,29 +111,27 @@ def coefficient_score(xt: Array, covariance: Covariance, solved: Array) -> Array
 def _maximise(
     problem: LinearProblem, method: str, start: Array, control: Control
 ) -> tuple[Point, int, bool]:
-    restricted, adjusted = is_restricted(method), is_adjusted(method)
+    restricted = is_restricted(method)
+    adjusted = is_adjusted(method)
     step = GeneralisedLeastSquares(problem, restricted)
     equations = VarianceEquations(problem.structure, step, adjusted=adjusted)
     point, n_iter, converged = equations.solve(start, control)
-    if (
-        len(start) == 1
-        and point.theta[0] > 0
-        and not adjusted
-        and not problem.structure.has_exact_cells
-    ):
+    may_peak_at_zero = (
+        equations.has_one_variance and not adjusted and not problem.structure.has_exact_cells
+    )
+    if converged and may_peak_at_zero and point.theta.item() > 0:
         # With very unequal sampling variances the likelihood can have a second peak at zero.
         edge = equations(np.zeros(1))
-        if edge.score[0] < 0:
-            heights = [
-                log_likelihood(problem, p.covariance, p.beta, restricted) for p in (edge, point)
-            ]
-            if heights[0] > heights[1] and converged:
+        if edge.score.item() < 0:
+            at_zero = log_likelihood(problem, edge.covariance, edge.beta, restricted)
+            inside = log_likelihood(problem, point.covariance, point.beta, restricted)
+            if at_zero > inside:
                 return edge, n_iter + 1, True
     return point, n_iter, converged
 
 
 def _fay_herriot(problem: LinearProblem, start: Array, control: Control) -> tuple[Point, int, bool]:
-    """Solve r'V⁻¹r = m - p."""
+    """Solve r'V⁻¹r = m - p, over m areas (Fay and Herriot 1979)."""
     step = GeneralisedLeastSquares(problem)
     freedom = problem.structure.n_observations - len(problem.xt)
 
@@ -131,20 +143,24 @@ def _fay_herriot(problem: LinearProblem, start: Array, control: Control) -> tupl
         score = (solved @ (problem.y - beta @ problem.xt) - freedom) * unit
         return Point(theta, covariance, beta, solved, score, freedom * unit[None] ** 2)
 
-    point, n_iter = search_variance(evaluate, float(start[0]), True, control)
+    point, n_iter = search_variance(evaluate, start.item(), control, may_vanish=True)
     return point, n_iter, variance_is_solved(point, control)
 
 
 def _prasad_rao(problem: LinearProblem) -> Point:
-    """Match the sum of squared least-squares residuals, which `problem.y` holds."""
-    assert isinstance(problem.structure, AreaStructure)
+    """σ² = max(0, (Σ e_i² - Σ D_i (1 - h_i)) / (m - p)), of Prasad and Rao (1990).
+
+    e are the least-squares residuals, which `problem.y` holds, and h their leverages.
+    """
     observed = problem.structure.observed
-    xt, sampling_var = problem.xt[:, observed], problem.structure.noise.diagonal[observed]
+    xt = problem.xt[:, observed]
+    sampling_var = problem.structure.sampling_variances[observed]
     leverage = np.einsum("ij,ij->j", np.linalg.solve(xt @ xt.T, xt), xt)
     freedom = xt.shape[1] - len(xt)
     moment = (problem.y @ problem.y - sampling_var @ (1 - leverage)) / freedom
     theta = np.array([max(moment, 0.0)])
     covariance = problem.structure.at(theta)
     beta, solved, _ = GeneralisedLeastSquares(problem)(covariance)
-    information = np.array([[freedom**2 / ((sampling_var + theta) ** 2).sum()]])
-    return Point(theta, covariance, beta, solved, (moment - theta) * information[0], information)
+    information = freedom**2 / ((sampling_var + theta) ** 2).sum()
+    score = (moment - theta) * information
+    return Point(theta, covariance, beta, solved, score, np.array([[information]]))

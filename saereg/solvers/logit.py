@@ -1,4 +1,8 @@
-"""Maximising the penalised likelihood of a logit mixed model."""
+"""Maximising the penalised likelihood of a logit mixed model.
+
+Each step maximises a quadratic model of the log-likelihood in `values` = (β, σ²), less the exact
+penalty: the proximal Newton method (Lee, Sun and Saunders 2014). `binomial` has the likelihood.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,7 +12,7 @@ import numpy as np
 import scipy
 
 from saereg._arrays import Array, Mask
-from saereg.solvers.binomial import Counts, Evaluation, evaluate
+from saereg.solvers.binomial import BETA, SIGMA2, Counts, Evaluation, evaluate
 from saereg.solvers.penalty.elastic_net import PenaltyRates, elastic_net
 from saereg.solvers.penalty.linear import CollapseError, kkt_score
 from saereg.solvers.records import Control, Solution
@@ -43,38 +47,39 @@ class LogitLikelihood:
         return self.n_observations
 
     def evaluate(self, solution: Solution) -> Evaluation:
-        return evaluate(self.counts, solution.beta, solution.theta[0], self.n_quad)
+        (variance,) = solution.theta
+        return evaluate(self.counts, solution.beta, variance, self.n_quad)
 
     def solve(self, rates: PenaltyRates, start: Solution | None, control: Control) -> Solution:
         """Proximal quasi-Newton steps in (β, σ²), with a line search."""
         joint = PenaltyRates(np.append(rates.l1, 0.0), np.append(rates.l2, 0.0))
         start = start or self.start(rates)
-        values = np.append(start.beta, start.theta[0] or 0.05)
-        here = evaluate(self.counts, values[:-1], values[-1], self.n_quad)
+        (variance,) = start.theta
+        values = np.append(start.beta, variance or 0.05)
+        here = evaluate(self.counts, values[BETA], values[SIGMA2], self.n_quad)
         pairs: list[tuple[Array, Array]] = []
         for n_iter in range(1, control.max_iter + 1):
-            _require_information(here.information, rates.free, values[-1])
+            _require_information(here.information, rates.free, values[SIGMA2])
             score = kkt_score(joint, here.gradient, values, here.information)
-            at_zero = values[-1] == 0 and score[-1] < 0
-            converged = bool(np.abs(score[:-1] if at_zero else score).max() <= control.tol)
+            at_zero = values[SIGMA2] == 0 and score[SIGMA2] < 0
+            converged = bool(np.abs(score[BETA] if at_zero else score).max() <= control.tol)
             if converged or n_iter == control.max_iter:
                 break
-            step = (
-                _proposal(_with_secants(here.information, pairs), here.gradient, values, joint)
-                - values
-            )
+            information = _with_secants(here.information, pairs)
+            step = _proposal(information, here.gradient, values, joint) - values
             moved, there = self._line_search(values, here, step, joint)
-            near = (moved - values) @ here.information @ (moved - values) < 4
-            pairs = (
-                [*pairs[1 - _SECANT_PAIRS :], (moved - values, here.gradient - there.gradient)]
-                if near
-                else []
-            )
+            taken = moved - values
+            if taken @ here.information @ taken < 4:
+                pairs = [*pairs[1 - _SECANT_PAIRS :], (taken, here.gradient - there.gradient)]
+            else:
+                # Secants over two standard errors long say little about the curvature here.
+                pairs = []
             values, here = moved, there
-        if not converged and n_iter > 50 and rates.free.all() and np.abs(values[:-1]).max() > 30:
+        if not converged and n_iter > 50 and rates.free.all() and np.abs(values[BETA]).max() > 30:
             # Still climbing with logits this large is separation by a very thin margin.
-            raise SeparationError(values[:-1])
-        return Solution(values[:-1], values[-1:], score[:-1], score[-1:], n_iter, converged)
+            raise SeparationError(values[BETA])
+        theta, theta_score = values[SIGMA2:], score[SIGMA2:]
+        return Solution(values[BETA], theta, score[BETA], theta_score, n_iter, converged)
 
     def start(
         self, rates: PenaltyRates, beta: Array | None = None, theta: Array | None = None
@@ -83,24 +88,25 @@ class LogitLikelihood:
         counts = self.counts
         if beta is None:
             overall = scipy.special.logit((counts.cases.sum() + 0.5) / (counts.trials.sum() + 1))
-            beta, free = np.zeros(len(rates.l1)), counts.xt[rates.free].T
+            free = counts.xt[rates.free].T
+            beta = np.zeros(len(rates.l1))
             beta[rates.free] = np.linalg.lstsq(free, np.full(len(free), overall), rcond=None)[0]
-        variance = (
-            0.3 if theta is None or np.isnan(theta[0]) else min(theta[0], _LARGEST_VARIANCE / 10)
-        )
+        variance = 0.3
+        if theta is not None and not np.isnan(theta).any():
+            variance = min(theta.item(), _LARGEST_VARIANCE / 10)
         return Solution(beta, np.array([variance]), np.empty(0), np.empty(0), 0, False)
 
     def _line_search(
         self, values: Array, here: Evaluation, step: Array, rates: PenaltyRates
     ) -> tuple[Array, Evaluation]:
         height = here.value - rates.value(values)
-        length = min(1.0, 10 / max(np.abs(step[:-1] @ self.counts.xt).mean(), 10))
+        length = min(1.0, 10 / max(np.abs(step[BETA] @ self.counts.xt).mean(), 10))
         for _ in range(30):
             moved = values + length * step
-            start = (
-                here.modes.v * min(math.sqrt(values[-1] / moved[-1]), 1) if moved[-1] > 0 else None
-            )
-            there = evaluate(self.counts, moved[:-1], moved[-1], self.n_quad, start)
+            start = None
+            if moved[SIGMA2] > 0:
+                start = here.modes.v * min(math.sqrt(values[SIGMA2] / moved[SIGMA2]), 1)
+            there = evaluate(self.counts, moved[BETA], moved[SIGMA2], self.n_quad, start)
             if there.value - rates.value(moved) >= height - 1e-12 * (1 + abs(height)):
                 break
             length /= 2
@@ -108,13 +114,14 @@ class LogitLikelihood:
 
     def covariance(self, solution: Solution) -> Array:
         """Of β, from the observed information: central differences of the exact gradient."""
-        here, values = self.evaluate(solution), np.append(solution.beta, solution.theta)
+        here = self.evaluate(solution)
+        values = np.append(solution.beta, solution.theta)
         steps = 1e-4 / np.sqrt(here.information.diagonal())
-        size = len(values) if values[-1] > steps[-1] else len(values) - 1
+        size = len(values) if values[SIGMA2] > steps[SIGMA2] else len(values) - 1
         rows = []
         for step in np.diag(steps)[:size]:
             down, up = (
-                evaluate(self.counts, v[:-1], v[-1], self.n_quad, here.modes.v)
+                evaluate(self.counts, v[BETA], v[SIGMA2], self.n_quad, here.modes.v)
                 for v in (values - step, values + step)
             )
             rows.append((down.gradient - up.gradient)[:size] / (2 * step.sum()))
@@ -123,7 +130,7 @@ class LogitLikelihood:
 
     def slope_and_gram(self, solution: Solution) -> tuple[Array, Array]:
         here = self.evaluate(solution)
-        return here.gradient[:-1], here.information[:-1, :-1]
+        return here.gradient[BETA], here.information[BETA, BETA]
 
     def deviance(self, solution: Solution) -> float:
         return -2 * (self.evaluate(solution).value + self.counts.log_choices)
@@ -148,7 +155,7 @@ def _require_information(information: Array, free: Mask, variance: float) -> Non
     if variance > _LARGEST_VARIANCE:
         raise SeparationError
     if free.any():
-        sizes, directions = np.linalg.eigh(information[:-1, :-1][np.ix_(free, free)])
+        sizes, directions = np.linalg.eigh(information[BETA, BETA][np.ix_(free, free)])
         if sizes[0] < _NO_INFORMATION:
             direction = np.zeros(len(free))
             direction[free] = directions[:, 0]
@@ -169,12 +176,13 @@ def _proposal(information: Array, gradient: Array, values: Array, rates: Penalty
     """The maximum of the penalised quadratic model, with the variance kept in reach."""
     target = gradient + information @ values
     proposal = elastic_net(information, target, rates, values)
-    near_zero = values[-1] ** 2 * information[-1, -1] < 0.01
-    variance = min(max(proposal[-1], 0.0 if near_zero else values[-1] / 5), 4 * values[-1] + 0.5)
-    if variance != proposal[-1]:
-        own = PenaltyRates(rates.l1[:-1], rates.l2[:-1])
-        beta = elastic_net(
-            information[:-1, :-1], target[:-1] - information[:-1, -1] * variance, own, values[:-1]
-        )
+    near_zero = values[SIGMA2] ** 2 * information[SIGMA2, SIGMA2] < 0.01
+    lowest = 0.0 if near_zero else values[SIGMA2] / 5
+    highest = 4 * values[SIGMA2] + 0.5
+    variance = min(max(proposal[SIGMA2], lowest), highest)
+    if variance != proposal[SIGMA2]:
+        own = PenaltyRates(rates.l1[BETA], rates.l2[BETA])
+        own_target = target[BETA] - information[BETA, SIGMA2] * variance
+        beta = elastic_net(information[BETA, BETA], own_target, own, values[BETA])
         proposal = np.append(beta, variance)
     return proposal

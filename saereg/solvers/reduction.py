@@ -1,4 +1,16 @@
-"""Reducing a sample of units to a few rows per area with the same likelihood."""
+"""Reducing a sample of units to a few rows per area with the same likelihood.
+
+Factor area i's random columns as Z_i = U_i R_i, with orthonormal U_i and a q-by-q root R_i of
+Z_i'Z_i. An orthogonal rotation of its units then gives two independent parts:
+
+    between   U_i'y_i = U_i'X_i β + R_i u_i + error       covariance R_i G R_i' + sigma2_e I
+    within    what regressing y_i and X_i on Z_i leaves   covariance sigma2_e I
+
+For a random intercept these are √n_i times the area's means, and the deviations from them. The
+within parts enter the likelihood only through their pooled cross-products, so a square root of
+those, with at most p + 1 rows, replaces them. Its last row is zero in X, and in y the root of the
+residual sum of squares.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -36,29 +48,35 @@ class Reduction:
 
     def __init__(self, units: Units) -> None:
         self.units = units
+        # R_i = Λ^½ E' and U_i' = Λ^-½ E'Z_i', from Z_i'Z_i = E Λ E'.
         products = np.array([units.totals(units.zt * z) for z in units.zt]).transpose(2, 0, 1)
         sizes, directions = np.linalg.eigh(products)
         kept = sizes > _NOISE * sizes[:, -1:]
-        lengths, directions = np.sqrt(np.where(kept, sizes, 1)), directions.transpose(0, 2, 1)
+        lengths = np.sqrt(np.where(kept, sizes, 1))
+        directions = directions.transpose(0, 2, 1)
         self.roots = directions * (kept * lengths)[:, :, None]
         to_rows = directions * (kept / lengths)[:, :, None]
 
+        # `within` starts as (X, y), and loses its regression on Z_i in place.
         within = np.vstack([units.xt, units.y])
+        random_slopes = units.zt[1:]
         moments = np.array(
-            [units.totals(within if at == 0 else within * z) for at, z in enumerate(units.zt)]
+            [units.totals(within), *(units.totals(within * z) for z in random_slopes)]
         )
         self._between = np.einsum("mab,bkm->kma", to_rows, moments)
-        slopes = np.einsum("mab,kma->kbm", to_rows, self._between)
-        for row, own_slopes in zip(within, slopes, strict=True):
-            for at, (z, slope) in enumerate(zip(units.zt, own_slopes, strict=True)):
-                row -= slope[units.codes] if at == 0 else z * slope[units.codes]
+        coefficients = np.einsum("mab,kma->kbm", to_rows, self._between)
+        for row, (intercepts, *slopes) in zip(within, coefficients, strict=True):
+            row -= intercepts[units.codes]
+            for z, slope in zip(random_slopes, slopes, strict=True):
+                row -= z * slope[units.codes]
 
         # Cross-products of residuals keep the digits that those of y itself would lose.
         sizes, directions = self._directions(within[:-1] @ within[:-1].T)
         self._within_beta = (directions @ (within[:-1] @ within[-1]) / sizes) @ directions
         self.within_variation = float(within[-1] @ within[-1])
         within[-1] -= self._within_beta @ within[:-1]
-        self._within, self._products = within, within @ within.T
+        self._within = within
+        self._products = within @ within.T
         self.within_rank = len(sizes)
 
     @property
@@ -71,6 +89,7 @@ class Reduction:
         return float(self._products[-1, -1])
 
     def _directions(self, products: Array) -> tuple[Array, Array]:
+        """The eigenvalues that are not rounding noise, and their eigenvectors as rows."""
         sizes, directions = np.linalg.eigh(products)
         kept = sizes > _NOISE * len(self.units.y)
         # Fixed signs keep a seeded bootstrap the same for any order of the rows.
@@ -85,12 +104,14 @@ class Reduction:
 
     def problem(self, without: Mask | None = None) -> LinearProblem:
         """The reduced sample, less the given areas."""
-        products, kept = self._products, np.ones(len(self.roots), dtype=bool)
+        products = self._products
+        kept = np.ones(len(self.roots), dtype=bool)
         if without is not None and without.any():
-            lost = self._within[
-                :, np.concatenate([self._members[at] for at in np.flatnonzero(without)])
-            ]
-            products, kept = products - lost @ lost.T, ~without
+            members = np.concatenate([self._members[at] for at in np.flatnonzero(without)])
+            lost = self._within[:, members]
+            products = products - lost @ lost.T
+            kept = ~without
+        # In `products` and `rows`, the last index is y and the others are X.
         sizes, directions = self._directions(products[:-1, :-1])
         explained = directions @ products[:-1, -1] / np.sqrt(sizes)
         rows = np.zeros((len(products), len(sizes) + 1))

@@ -1,6 +1,10 @@
-"""Sinha and Rao's robust equations for β and θ, for any covariance.
+"""The robust equations of Sinha and Rao (2009) for β and θ.
 
-With U = diag(V) and s = V⁻¹ U^½ ψ(U^-½ (y - Xβ)) they are X's = 0 and s'V_l s = K tr(V⁻¹V_l).
+With Huber's ψ, K = E ψ(z)², U = diag(V) and s = V⁻¹ U^½ ψ(U^-½ (y - Xβ)) they are
+
+    X's = 0      s'V_l s = K tr(V⁻¹V_l)
+
+as in Warnholz (2016), (2.22) and (2.23). They hold for any V whose rows are single observations.
 """
 
 from collections.abc import Callable
@@ -31,8 +35,7 @@ class HuberStep:
         self.beta = beta
 
     def __call__(self, covariance: Covariance) -> tuple[Array, Array, float]:
-        assert isinstance(covariance, Layer)
-        bounds = self.k * np.sqrt(covariance.diagonal)
+        bounds = self.k * np.sqrt(covariance.observation_variances)
         self.beta = self._solve(covariance.solve(self.xt), bounds)
         return self.beta, covariance.solve(huber.clip(self.y - self.beta @ self.xt, bounds)), 0.0
 
@@ -41,6 +44,7 @@ class HuberStep:
         metric = np.linalg.inv(solved_x @ self.xt.T)
 
         def state(beta: Array) -> tuple[Array, Array, Array]:
+            """The residuals, the side on which each is clipped (or zero), and X's."""
             residuals = self.y - beta @ self.xt
             clipped = huber.clip(residuals, bounds)
             return residuals, np.sign(residuals - clipped), solved_x @ clipped
@@ -53,21 +57,23 @@ class HuberStep:
                 break
             newton = _solve_or_none((solved_x * (sides == 0)) @ self.xt.T, value)
             if newton is not None:
-                trial = state(beta + newton)
-                size = trial[2] @ metric @ trial[2]
-                if size < 1e-12 and (trial[1] == sides).all():
-                    return beta + newton
+                trial = beta + newton
+                trial_residuals, trial_sides, trial_value = state(trial)
+                size = trial_value @ metric @ trial_value
+                if size < 1e-12 and (trial_sides == sides).all():
+                    return trial
                 if size < 0.5 * best:
-                    beta, (residuals, sides, value), best = beta + newton, trial, size
+                    beta = trial
+                    residuals, sides, value = trial_residuals, trial_sides, trial_value
+                    best = size
                     continue
             # Too few residuals lie inside the bounds for Newton, so the others count a little.
             damped = np.where(sides == 0, 1, 0.02 / np.maximum(np.abs(residuals) / bounds, 1))
             direction = _solve_or_none((solved_x * damped) @ self.xt.T, value)
             if direction is None or direction @ value <= 0:
                 direction = metric @ value
-            beta = beta + direction * _root_along(
-                _along(direction @ solved_x, residuals, direction @ self.xt, bounds)
-            )
+            equation = _along(direction @ solved_x, residuals, direction @ self.xt, bounds)
+            beta = beta + direction * _root_along(equation)
             residuals, sides, value = state(beta)
             best = min(best, value @ metric @ value)
         return beta
@@ -87,12 +93,16 @@ def _along(
 def _root_along(equation: Callable[[float], float]) -> float:
     """Roughly where a function that starts positive turns negative."""
     initial = equation(0.0)
-    low, high, length = 0.0, np.inf, 1.0
+    low, high = 0.0, np.inf
+    length = 1.0
     for _ in range(60):
         value = equation(length)
         if abs(value) <= 0.05 * initial:
             return length
-        low, high = (length, high) if value > 0 else (low, length)
+        if value > 0:
+            low = length
+        else:
+            high = length
         length = 4 * length if high == np.inf else (low + high) / 2
     return length if high < np.inf else 0.02
 

@@ -1,4 +1,9 @@
-"""Robust random effects: Z'R⁻¹ ψ(r - Zu) = G⁻¹ ψ(u), each part clipped at k standard deviations.
+"""Robust random effects, after Fellner (1986); Warnholz (2016) has them as (2.21) and (3.3).
+
+The residuals r split into each layer's effects u and the errors e. Let ψ clip each of them at k
+times its own standard deviation. With D = Var(e), and G = Var(u) for each layer,
+
+    Z'D⁻¹ ψ(e) = G⁻¹ ψ(u)      e = r - Σ Zu
 
 The equations are piecewise linear, with flat stretches on which Newton's method is singular
 and reweighting crawls. Written as a complementarity problem they yield to an interior-point
@@ -47,21 +52,12 @@ def robust_effects(covariance: Layer, residuals: Array, k: float) -> RobustEffec
         with_data & (variance > 0)
         for with_data, variance in zip(covariance.parts_with_data(), variances, strict=True)
     ]
-    released = np.zeros(len(bounded[0]), dtype=bool)
     parts = covariance.huber_split(residuals, k)
-    for _ in range(_MOST_RELEASES if parts is None else 0):
-        parts, solved = _InteriorPoint(covariance, residuals, k, variances, bounded).run()
-        if solved or not covariance.precision.is_correlated or not bounded[0].any():
-            break
-        # Clipped neighbours can pull harder than a noisy area's clipped data can resist.
-        beyond = covariance.collect(covariance.noise.solve(covariance.spread(parts[0]) - residuals))
-        clipped = bounded[0] & (parts[0] ** 2 > k * k * variances[0])
-        overshoot = beyond * np.sign(parts[0]) * clipped
-        if overshoot.max() <= 0:
-            break
-        runaway = overshoot >= 0.5 * overshoot.max()
-        released, bounded[0] = released | runaway, bounded[0] & ~runaway
-    assert parts is not None
+    if parts is None:
+        parts, released = _solve_or_release(covariance, residuals, k, variances, bounded)
+        bounded[0] = bounded[0] & ~released
+    else:
+        released = np.zeros(len(bounded[0]), dtype=bool)
     weights = [
         huber.weights(part, variance * mask, k)
         for part, variance, mask in zip(parts, variances, bounded, strict=True)
@@ -71,9 +67,33 @@ def robust_effects(covariance: Layer, residuals: Array, k: float) -> RobustEffec
     )
 
 
+def _solve_or_release(
+    covariance: Layer, residuals: Array, k: float, variances: list[Array], bounded: list[Mask]
+) -> tuple[list[Array], Mask]:
+    """The parts, and the outer effects that had to lose their bound for a root to exist."""
+    outer, *inner = bounded
+    released = np.zeros(len(outer), dtype=bool)
+    for _ in range(_MOST_RELEASES):
+        parts, solved = _InteriorPoint(covariance, residuals, k, variances, [outer, *inner]).run()
+        if solved or not covariance.precision.is_correlated or not outer.any():
+            break
+        # Clipped neighbours can pull harder than a noisy area's clipped data can resist.
+        effects = parts[0]
+        beyond = covariance.collect(covariance.noise.solve(covariance.spread(effects) - residuals))
+        clipped = outer & (effects**2 > k * k * variances[0])
+        overshoot = beyond * np.sign(effects) * clipped
+        if overshoot.max() <= 0:
+            break
+        runaway = overshoot >= 0.5 * overshoot.max()
+        released = released | runaway
+        outer = outer & ~runaway
+    return parts, released
+
+
 def _violation(
     covariance: Layer, residuals: Array, parts: list[Array], weights: list[Array]
 ) -> float:
+    """The largest gap in either equation, relative to its size; ψ is a part times its weight."""
     noise = covariance.noise
     pull = noise.solve(parts[-1] * weights[-1])
     unexplained = (residuals - covariance.total(parts) - parts[-1]) * noise.observed
@@ -87,10 +107,12 @@ def _violation(
 
 
 class _InteriorPoint:
-    """Mehrotra's predictor-corrector method.
+    """The predictor-corrector method of Mehrotra (1992).
 
     In units of its bound, each bounded part is c + excess[0] - excess[1], where c is its
-    clipped value, room = (1 - c, 1 + c), and room * excess is driven to zero.
+    clipped value, room = (1 - c, 1 + c), and room * excess is driven to zero. A part can then
+    exceed its bound only on a side where no room is left. Eliminating room and excess from
+    Newton's equations leaves those of the BLUP, with weights 1 / (1 + Σ excess / room).
     """
 
     def __init__(
@@ -125,6 +147,7 @@ class _InteriorPoint:
             weights[self.live] = 1 / (1 + (excess / room).sum(axis=0))
             weighted = self.covariance.reweighted(self._parts(weights))
             products = room * excess
+            # The predictor aims at zero. How far it gets sets the corrector's target.
             try:
                 _, d_room, d_excess = self._direction(weighted, weights, room, excess, -products)
             except np.linalg.LinAlgError:
@@ -145,7 +168,8 @@ class _InteriorPoint:
             else:
                 length *= 1 - min(0.05, max(mean, 1e-6))
             self.values += length * move
-            room, excess = room + length * d_room, excess + length * d_excess
+            room = room + length * d_room
+            excess = excess + length * d_excess
             remaining *= 1 - length
             if max(np.minimum(room, excess).max(), remaining) < _GAP:
                 return self._parts(self.values), True

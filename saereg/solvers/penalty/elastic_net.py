@@ -1,4 +1,8 @@
-"""Minimise β'Gβ/2 - c'β + Σ l1 |β| + Σ l2 β², exactly, on the active set."""
+"""Minimise β'Gβ/2 - c'β + Σ l1 |β| + Σ l2 β², exactly, on the active set.
+
+This is the elastic net of Zou and Hastie (2005), with G the `gram` matrix and c the `target`. With
+the pull g = c - Gβ - 2 l2 β, its KKT conditions are g = l1 sign(β) where β ≠ 0, and |g| ≤ l1 elsewhere.
+"""
 
 from typing import NamedTuple
 
@@ -36,6 +40,7 @@ class PenaltyRates(NamedTuple):
         return pull - held * np.sign(np.where(beta == 0, pull, beta))
 
     def degrees_of_freedom(self, gram: Array, beta: Array) -> float:
+        """tr((G + 2 diag(l2))⁻¹ G) over the coefficients in use."""
         active = np.flatnonzero((beta != 0) | self.free)
         block = gram[np.ix_(active, active)]
         ridge = np.diag(2 * self.l2[active] + 1e-12 * block.diagonal())
@@ -58,7 +63,8 @@ def elastic_net(gram: Array, target: Array, rates: PenaltyRates, start: Array) -
     for _ in range(20 * size + 20):
         chosen = active.nonzero()[0]
         if len(chosen):
-            current, own_signs = beta[chosen], signs[chosen]
+            current = beta[chosen]
+            own_signs = signs[chosen]
             rows = hessian[chosen]
             slope = target[chosen] - rows @ beta - rates.l1[chosen] * own_signs
             move = _newton_step(rows[:, chosen], slope)
@@ -67,7 +73,9 @@ def elastic_net(gram: Array, target: Array, rates: PenaltyRates, start: Array) -
                 lengths = -current[crossing] / move[crossing]
                 beta[chosen] = current + lengths.min() * move
                 leaving = chosen[crossing[lengths == lengths.min()]]
-                beta[leaving], signs[leaving], active[leaving] = 0, 0, False
+                beta[leaving] = 0
+                signs[leaving] = 0
+                active[leaving] = False
                 continue
             beta[chosen] = current + move
         pull = target - hessian @ beta
@@ -76,7 +84,8 @@ def elastic_net(gram: Array, target: Array, rates: PenaltyRates, start: Array) -
         if not len(entering):
             break
         entering = entering[np.argsort(-excess[entering] / scale[entering])[:_MOST_ENTERING]]
-        active[entering], signs[entering] = True, np.sign(pull[entering])
+        active[entering] = True
+        signs[entering] = np.sign(pull[entering])
     return beta
 
 

@@ -1,4 +1,8 @@
-"""Penalised likelihood for a linear mixed model with any covariance."""
+"""Penalised likelihood for a linear mixed model with any covariance.
+
+At each θ, β minimises (y - Xβ)'V⁻¹(y - Xβ) / 2 plus the penalty. θ solves the ML equations, or
+the adjusted ones, with that β.
+"""
 
 import numpy as np
 
@@ -19,10 +23,12 @@ class PenalisedStep:
 
     def __init__(self, xt: Array, y: Array, rates: PenaltyRates, beta: Array, floor: float) -> None:
         self._stacked = np.vstack([xt, y])
-        self.rates, self.beta, self.floor = rates, beta, floor
+        self.rates = rates
+        self.beta = beta
+        self.floor = floor
 
     def __call__(self, covariance: Covariance) -> tuple[Array, Array, float]:
-        if getattr(covariance, "unit_variance", np.inf) < self.floor:
+        if covariance.has_collapsed(self.floor):
             raise CollapseError
         solved = covariance.solve(self._stacked)
         products = solved[:-1] @ self._stacked.T
@@ -43,12 +49,12 @@ def solve_penalised(
 
     `floor` is the unit variance below which the fit counts as collapsed.
     """
-    structure, free = problem.structure, rates.free
+    structure = problem.structure
+    free = rates.free
     if start is None:
         beta = np.zeros(len(free))
-        beta[free] = np.linalg.lstsq(
-            (problem.xt[free] * structure.observed).T, problem.y, rcond=None
-        )[0]
+        columns = (problem.xt[free] * structure.observed).T
+        beta[free] = np.linalg.lstsq(columns, problem.y, rcond=None)[0]
     else:
         beta = start.beta
     # Taking the free part out first keeps a large mean from costing digits.
@@ -57,9 +63,8 @@ def solve_penalised(
     step = PenalisedStep(problem.xt, y, rates, beta - offset, floor)
     theta = None if start is None else warm_start(start.theta, structure)
     theta = completed_start(problem, theta, y - step.beta @ problem.xt)
-    point, n_iter, converged = VarianceEquations(structure, step, adjusted=adjusted).solve(
-        theta, control
-    )
+    equations = VarianceEquations(structure, step, adjusted=adjusted)
+    point, n_iter, converged = equations.solve(theta, control)
     beta_score = kkt_score(rates, problem.xt @ point.solved, point.beta, step.gram)
     converged = converged and bool(np.abs(beta_score).max() <= max(control.tol, 1e-7))
     beta = offset + point.beta

@@ -64,8 +64,10 @@ class Level:
 
 
 def rates_at(levels: tuple[Level, ...], strengths: Strengths) -> PenaltyRates:
-    pairs = list(zip(strengths, (level.unit_rates for level in levels), strict=True))
-    l1, l2 = (functools.reduce(np.add, [lam * unit[at] for lam, unit in pairs]) for at in (0, 1))
+    """Each level's rates at λ = 1 times its λ, summed over the levels."""
+    pairs = list(zip(strengths, levels, strict=True))
+    l1 = functools.reduce(np.add, [lam * level.unit_rates.l1 for lam, level in pairs])
+    l2 = functools.reduce(np.add, [lam * level.unit_rates.l2 for lam, level in pairs])
     return PenaltyRates(l1, l2)
 
 
@@ -79,7 +81,9 @@ class PathSolver:
     """
 
     def __init__(self, model: Tunable, levels: tuple[Level, ...], control: Control) -> None:
-        self.model, self.levels, self.control = model, levels, control
+        self.model = model
+        self.levels = levels
+        self.control = control
         charged = np.any([level.weights > 0 for level in levels], axis=0)
         # The grids start from this fit, so it is solved in full however rough the rest is.
         self.null = model.solve(
@@ -93,7 +97,8 @@ class PathSolver:
 
     def _entry(self, level: Level, gram: Array) -> float:
         """The strength at which the level's first coefficient enters, or for ridge is halved."""
-        (l1, l2), own = level.unit_rates, level.weights > 0
+        l1, l2 = level.unit_rates
+        own = level.weights > 0
         if level.alpha > 0:
             entry = (np.abs(self._null_slope[own]) / l1[own]).max()
         else:
@@ -109,7 +114,8 @@ class PathSolver:
                 min(lam, _ANCHOR * entry)
                 for lam, entry in zip(strengths, self.entries, strict=True)
             )
-            if anchor != strengths and (weaker := self.at(anchor)) is not None:
+            weaker = None if anchor == strengths else self.at(anchor)
+            if weaker is not None:
                 found = self._better(found, self._solve(strengths, rates, weaker), rates)
             if found is not None:
                 self._collapsed.discard(strengths)
@@ -145,7 +151,8 @@ class PathSolver:
 
     def strongest(self, at: int, others: Strengths) -> float:
         """The top of a level's grid: where its coefficients are zero, or for ridge nearly so."""
-        level, strength = self.levels[at], self.entries[at] * (1 + 1e-6)
+        level = self.levels[at]
+        strength = self.entries[at] * (1 + 1e-6)
         if level.alpha == 0:
             # Correlated columns share the penalty, so many of them need more of it.
             return _RIDGE_REACH * strength * max(1, int(np.count_nonzero(level.weights)) / 10)

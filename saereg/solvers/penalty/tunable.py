@@ -9,7 +9,7 @@ import numpy as np
 
 from saereg._arrays import Array, Mask, Positions
 from saereg.covariance.area import AreaStructure
-from saereg.covariance.base import Covariance
+from saereg.covariance.base import Covariance, by_name
 from saereg.covariance.units import ReducedStructure
 from saereg.solvers.covariate_errors import CovariateError, solve_noisy
 from saereg.solvers.likelihood import is_adjusted, log_likelihood
@@ -63,8 +63,13 @@ class TunableLinear:
         return -2 * log_likelihood(self.problem, self.covariance(solution), solution.beta)
 
     def cost(self, solution: Solution) -> float:
-        adjustment = math.log(solution.theta[0]) if is_adjusted(self.method) else 0.0
-        return self.deviance(solution) / 2 - adjustment
+        cost = self.deviance(solution) / 2
+        if is_adjusted(self.method):
+            cost -= math.log(self.area_variance(solution))
+        return cost
+
+    def area_variance(self, solution: Solution) -> float:
+        return by_name(solution.theta, self.problem.structure.parameters)["sigma2_u"]
 
 
 @dataclass(frozen=True)
@@ -81,16 +86,14 @@ class TunableAreas(TunableLinear):
         return self.structure.sampled_areas
 
     def in_sample_error(self, solution: Solution) -> float:
-        errors = self.structure.noise.diagonal * self.covariance(solution).solve(
-            self.residuals(solution)
-        )
+        solved = self.covariance(solution).solve(self.residuals(solution))
+        errors = self.structure.sampling_variances * solved
         return float(errors @ errors) / self.n_observations
 
     def split(self, held_out: Mask, null: Solution) -> tuple[Tunable, Loss]:
         training = self.structure.without(self.sampled_areas[held_out])
-        weights = (self.structure.observed & ~training.observed) / self.structure.at(
-            null.theta
-        ).diagonal
+        tested = self.structure.observed & ~training.observed
+        weights = tested / self.structure.at(null.theta).diagonal
         model = replace(self, problem=replace(self.problem, structure=training))
         return model, lambda solution: float(self.residuals(solution) ** 2 @ weights)
 
@@ -105,9 +108,8 @@ class TunableNoisyAreas(TunableAreas):
         return solve_noisy(self.problem, self.error, rates, self.method, start, control)
 
     def covariance(self, solution: Solution) -> Covariance:
-        return self.structure.independent(
-            solution.theta[0] + self.error.added_variance(solution.beta)
-        )
+        added = self.error.added_variance(solution.beta)
+        return self.structure.independent(self.area_variance(solution) + added)
 
 
 @dataclass(frozen=True)
@@ -132,7 +134,8 @@ class TunableUnits(TunableLinear):
         return _COLLAPSED * can_fit_exactly * float(within @ within) / self.n_observations
 
     def in_sample_error(self, solution: Solution) -> float:
-        errors = solution.theta[-1] * self.covariance(solution).solve(self.residuals(solution))
+        solved = self.covariance(solution).solve(self.residuals(solution))
+        errors = self.structure.unit_variance(solution.theta) * solved
         totals = np.einsum(
             "ma,ma->m", self.structure.roots[:, :, 0], self.structure.between(errors)
         )

@@ -66,10 +66,9 @@ def tune(
         0.2 * entry if lam is None else lam
         for lam, entry in zip(given, solver.entries, strict=True)
     )
+    n_points = _COARSE_POINTS if joint else _POINTS
     axes = [
-        level_grid(solver, at, weak, grid, _COARSE_POINTS if joint else _POINTS)
-        if lam is None
-        else np.array([lam])
+        level_grid(solver, at, weak, grid, n_points) if lam is None else np.array([lam])
         for at, (lam, grid) in enumerate(zip(given, grids, strict=True))
     ]
     judge = _criterion(solver, criterion, folds)
@@ -84,19 +83,22 @@ def tune(
         )
     chosen = _best(values, solver)
 
-    strengths, scores = np.array(list(values)), np.array(list(values.values()))
+    strengths = np.array(list(values))
+    scores = np.array(list(values.values()))
     feasible = strengths[~np.isnan(scores)]
     ends = tuple(
-        ""
-        if not is_tuned
-        else "upper"
-        if lam >= column.max()
-        else "lower"
-        if lam <= column.min()
-        else ""
+        _end_reached(lam, column) if is_tuned else ""
         for is_tuned, lam, column in zip(tuned, chosen, feasible.T, strict=True)
     )
     return chosen, Tuning(criterion, int(folds.max()) + 1, tuned, strengths, scores, ends)
+
+
+def _end_reached(strength: float, feasible: Array) -> str:
+    if strength >= feasible.max():
+        return "upper"
+    if strength <= feasible.min():
+        return "lower"
+    return ""
 
 
 def _evaluate(judge: Callable[[Strengths], float], axes: list[Array]) -> dict[Strengths, float]:
@@ -144,9 +146,8 @@ def _criterion(solver: PathSolver, name: str, folds: Array) -> Callable[[Strengt
             return model.in_sample_error(solution)
         gram = model.slope_and_gram(solution)[1]
         freedom = rates_at(solver.levels, strengths).degrees_of_freedom(gram, solution.beta)
-        return model.deviance(solution) + math.log(model.n_observations) * (
-            freedom + len(solution.theta)
-        )
+        n_parameters = freedom + len(solution.theta)
+        return model.deviance(solution) + math.log(model.n_observations) * n_parameters
 
     return judge
 
@@ -166,7 +167,8 @@ def _cross_validation(
     def judge(strengths: Strengths) -> float:
         total = 0.0
         for solver, loss in trained:
-            if (solution := solver.at(strengths)) is None:
+            solution = solver.at(strengths)
+            if solution is None:
                 return math.nan
             total += loss(solution)
         return total / model.n_observations
@@ -181,11 +183,12 @@ def _smooth(values: Array, axes: list[Array]) -> Array:
     def along(line: Array, axis: Array) -> Array:
         known = np.flatnonzero(~np.isnan(line))[::-1]
         smoothed = line.copy()
-        if len(known) >= 5 and (spread := np.ptp(line[known])) > 0:
-            places, low = np.log(axis[known]), line[known].min()
-            smoothed[known] = low + spread * make_smoothing_spline(
-                places, (line[known] - low) / spread
-            )(places)
+        spread = np.ptp(line[known]) if len(known) >= 5 else 0.0
+        if spread > 0:
+            places = np.log(axis[known])
+            low = line[known].min()
+            spline = make_smoothing_spline(places, (line[known] - low) / spread)
+            smoothed[known] = low + spread * spline(places)
         return smoothed
 
     for at, axis in enumerate(axes):

@@ -68,10 +68,12 @@ class Box:
         return self._last[1], self._last[2]
 
     def _find_reach(self, point: Point) -> tuple[Array, Array]:
-        theta, limits = point.theta, self.limits
+        theta = point.theta
+        limits = self.limits
         vanishing = self.may_vanish & (theta * np.sqrt(point.information.diagonal()) < NEAR_ZERO)
         # P is singular just past the limit, so approach it geometrically.
-        pole, stride = limits * 1.001, limits * _LONGEST_CORRELATION_STEP
+        pole = limits * 1.001
+        stride = limits * _LONGEST_CORRELATION_STEP
         down = np.maximum(theta - np.minimum(stride, 0.8 * (pole + theta)), -limits)
         up = np.minimum(theta + np.minimum(stride, 0.8 * (pole - theta)), limits)
         low = np.where(self.is_correlation, down, np.where(vanishing, 0, _FASTEST_SHRINK * theta))
@@ -91,10 +93,8 @@ class Box:
             (high - point.theta) * scale,
         )
         step = scaled / scale
-        step[side < 0], step[side > 0] = (
-            (low - point.theta)[side < 0],
-            (high - point.theta)[side > 0],
-        )
+        step[side < 0] = (low - point.theta)[side < 0]
+        step[side > 0] = (high - point.theta)[side > 0]
         cut_short = (side != 0) & (step != 0)
         return step, None if cut_short.any() else side.tobytes()
 
@@ -105,7 +105,8 @@ class Box:
         return np.where(at_limit, np.sign(theta) * self.limits, theta)
 
     def violation(self, point: Point) -> float:
-        theta, score = point.theta, standardised_score(point)
+        theta = point.theta
+        score = standardised_score(point)
         held = ((theta <= self.lower) & (score < 0)) | ((theta >= self.upper) & (score > 0))
         return float(np.abs(np.where(held | self._undefined(theta), 0, score)).max())
 
@@ -118,6 +119,7 @@ class Box:
 
 
 def standardised_score(point: Point) -> Array:
+    """Each equation's value over the root of its information."""
     scale = np.sqrt(point.information.diagonal())
     return point.score / np.where(scale > 0, scale, np.inf)
 

@@ -1,4 +1,8 @@
-"""The variance equations s'V_l s = K tr(V⁻¹V_l), for any way of finding β and s."""
+"""The variance equations s'V_l s = K tr(V⁻¹V_l), for any way of finding β and s.
+
+s is V⁻¹ times the residuals, which a robust fit clips first. Steps are sized by the average
+information (V_k s)'V⁻¹(V_l s) of Gilmour, Thompson and Cullis (1995), which needs no traces.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,7 +12,6 @@ import numpy as np
 
 from saereg._arrays import Array
 from saereg.covariance.base import Covariance, Parameter, Structure, position_of
-from saereg.covariance.units import ReducedStructure
 from saereg.solvers.records import Control, LinearProblem, Point
 from saereg.solvers.variance.box import Box, Space
 from saereg.solvers.variance.cone import Cone
@@ -40,15 +43,25 @@ class VarianceEquations:
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        first, *others = self.structure.parameters
-        return (replace(first, kind="scale") if self.adjusted else first, *others)
+        """The structure's parameters, where an adjusted sigma2_u cannot be zero."""
+        parameters = list(self.structure.parameters)
+        if self.adjusted:
+            parameters[self._sigma2_u_at] = replace(parameters[self._sigma2_u_at], kind="scale")
+        return tuple(parameters)
+
+    @cached_property
+    def _sigma2_u_at(self) -> int:
+        return position_of("sigma2_u", self.structure.parameters)
+
+    @property
+    def has_one_variance(self) -> bool:
+        """Whether a single variance is all there is to estimate."""
+        return len(self.structure.parameters) == 1
 
     @cached_property
     def space(self) -> Space:
-        if self.parameters[0].kind == "entry":
-            assert isinstance(self.structure, ReducedStructure)
-            return Cone(self.structure)
-        return Box(self.parameters)
+        matrix = self.structure.effect_matrix
+        return Box(self.parameters) if matrix is None else Cone(matrix)
 
     @cached_property
     def _n_observations(self) -> int:
@@ -64,8 +77,10 @@ class VarianceEquations:
         information *= self.steepness
         score = observed - expected
         if self.adjusted:
-            score[0] += 2 / theta[0]
-            information[0, 0] += 2 / theta[0] ** 2
+            # The derivatives of 2 log sigma2_u.
+            at = self._sigma2_u_at
+            score[at] += 2 / theta[at]
+            information[at, at] += 2 / theta[at] ** 2
         return Point(theta, covariance, beta, solved, score, information)
 
     def _rescaled(self, average: Array, observed: Array, expected: Array) -> Array:
@@ -73,9 +88,10 @@ class VarianceEquations:
 
         Far from the solution it is off by the ratio of the equation's two sides.
         """
-        if len(observed) == 1:
-            ratio = expected[0] / observed[0] if observed[0] > 1e-100 * expected[0] > 0 else 1.0
-            return np.maximum(average * ratio, expected[0] ** 2 / self._n_observations / 4)
+        if self.has_one_variance:
+            left, right = observed[0], expected[0]
+            ratio = right / left if left > 1e-100 * right > 0 else 1.0
+            return np.maximum(average * ratio, right**2 / self._n_observations / 4)
         ratios = np.ones(len(observed))
         floors = np.zeros(len(observed))
         for at, parameter in enumerate(self.parameters):
@@ -91,9 +107,10 @@ class VarianceEquations:
 
     def solve(self, start: Array, control: Control) -> tuple[Point, int, bool]:
         """The last point, the number of iterations, and whether the equations hold there."""
-        if len(start) == 1:
-            may_vanish = self.parameters[0].kind == "variance"
-            point, n_iter = search_variance(self, float(start[0]), may_vanish, control)
+        if self.has_one_variance:
+            (parameter,) = self.parameters
+            may_vanish = parameter.kind == "variance"
+            point, n_iter = search_variance(self, start.item(), control, may_vanish=may_vanish)
             return point, n_iter, variance_is_solved(point, control)
         point, n_iter = search(self, start, self.space, control)
         return point, n_iter, self.space.violation(point) <= control.tol
@@ -101,8 +118,8 @@ class VarianceEquations:
 
 def variance_is_solved(point: Point, control: Control) -> bool:
     """Whether the equation for a single variance, or its boundary condition, holds."""
-    score = point.score[0] / point.information[0, 0] ** 0.5
-    return bool(abs(score) <= control.tol or (point.theta[0] == 0 and score < 0))
+    score = point.score.item() / np.sqrt(point.information.item())
+    return bool(abs(score) <= control.tol or (point.theta.item() == 0 and score < 0))
 
 
 def completed_start(problem: LinearProblem, start: Array | None, residuals: Array) -> Array:
