@@ -1,7 +1,11 @@
 """The pseudolinear form of a predictor, and the MSE that treats its weights as fixed.
 
 The prediction is L y with L = XA + K(I - XA), where A gives the coefficients and K turns
-residuals into effects. K is block diagonal and the rest has rank p.
+residuals into effects. K is block diagonal and the rest has rank p. This is Warnholz's
+(2016) form, with his (3.6) for A and (3.7) for K. With diagonal Huber weights W₁ for the residuals,
+W₂ for the errors and W₃ for the effects, and G = Var(u):
+
+    A = (X'V⁻¹W₁X)⁻¹ X'V⁻¹W₁      K = Z (Z'D⁻¹W₂Z + G⁻¹W₃)⁻¹ Z'D⁻¹W₂
 """
 
 from dataclasses import dataclass, field
@@ -70,7 +74,14 @@ class Pseudolinear:
         return self._known_mse[0]
 
     def _mse(self, block_size: int, progress: bool | None) -> Array:
-        signal, sampling_var = self.covariance.signal, self.covariance.noise.diagonal
+        """The MSE in three terms, of which only the first needs probing.
+
+        With M = (I - K)X, so that L = K + MA, and Σ = Var(Zu), they are the diagonals of
+
+            local = (K - I) Σ (K - I)' + K D K'      cross = 2 MA (VK' - Σ)      M AVA' M'
+        """
+        signal = self.covariance.signal
+        sampling_var = self.covariance.noise.diagonal
 
         def pairs(probes: Array) -> Pairs:
             rows = self._smoother_rows(probes)
@@ -78,9 +89,9 @@ class Pseudolinear:
             return [(missed, signal(missed)), (rows, rows * sampling_var)]
 
         local = diagonals(pairs, self.xt.shape[1], block_size, progress).sum(axis=0)
-        leftover = self.xt - self._smooth(self.xt)
-        with_effects = signal(self.coefficient_map)
-        with_response = with_effects + self.coefficient_map * sampling_var
+        leftover = self.xt - self._smooth(self.xt)  # M'
+        with_effects = signal(self.coefficient_map)  # AΣ
+        with_response = with_effects + self.coefficient_map * sampling_var  # AV
         cross = 2 * (self._smooth(with_response) - with_effects)
         coefficients = (with_response @ self.coefficient_map.T) @ leftover
         return local + np.einsum("ij,ij->j", leftover, cross + coefficients)

@@ -1,6 +1,18 @@
-"""The Prasad-Rao MSE of the unit-level EBLUP, for random intercepts and slopes alike."""
+"""The MSE of the unit-level EBLUP, for random intercepts and slopes alike.
+
+The estimator is Prasad and Rao's (1990), with Datta and Lahiri's (2000) bias term for ML. The
+target is x'β + z'u_i. Area i's reduced rows have covariates X_i and covariance
+V_i = R_i G R_i' + sigma2_e I, and the BLUP gives their residuals the weights w = V_i⁻¹R_i G z.
+With d = z - R_i'w, Q = (X'V⁻¹X)⁻¹ and J the inverse of the ML information:
+
+    g1 = d'G z      g2 = (x - X_i'w)' Q (x - X_i'w)      g3 = Σ_kl J_kl c_k'V_i⁻¹c_l
+
+Here c_k = V_i ∂w/∂θ_k, which is R_i E_k d for an entry of G with E_k = ∂G/∂θ_k, and -w for
+sigma2_e. An unsampled area has w = 0.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,15 +57,23 @@ class UnsampledUnits:
         return (1 - self.share) / self.sizes
 
 
+class BestPredictor(NamedTuple):
+    """For each target at known parameters: its MSE, the weights w, and d, what they leave of z."""
+
+    g1: Array
+    weights: Array
+    left: Array
+
+
 def known_parameter_mse(
     covariance: ReducedCovariance, effect_covariance: Array, rest: UnsampledUnits
-) -> tuple[Array, Array, Array]:
-    """g1; the weights b of each area's reduced rows; and what b leaves of z."""
+) -> BestPredictor:
     roots = rest.take(covariance.structure.roots)
     reach = np.einsum("mab,mb->ma", roots, rest.z @ effect_covariance)
     weights = np.einsum("mab,mb->ma", rest.take(covariance.inverse_blocks), reach)
     left = rest.z - np.einsum("mab,ma->mb", roots, weights)
-    return np.einsum("ma,ma->m", left @ effect_covariance, rest.z), weights, left
+    g1 = np.einsum("ma,ma->m", left @ effect_covariance, rest.z)
+    return BestPredictor(g1, weights, left)
 
 
 def prasad_rao_mse(
@@ -63,30 +83,34 @@ def prasad_rao_mse(
     rest: UnsampledUnits,
     restricted: bool,
 ) -> tuple[Array, Array]:
-    """g1 + g2 + 2 g3 and the unsampled units' own variance, with and without ML's bias term."""
+    """g1 + g2 + 2 g3 and the unsampled units' own variance, with and without ML's bias term.
+
+    That term is -b'∇g1, with the bias b = J h and h_k = -tr(Q X'V⁻¹V_k V⁻¹X) / 2. The gradient of
+    g1 is d'E_k d in an entry of G, and w'w in sigma2_e.
+    """
     structure = covariance.structure
     g1, weights, left = known_parameter_mse(covariance, effect_covariance, rest)
     solved_x = covariance.solve(xt)
-    inverse = np.linalg.inv(solved_x @ xt.T)
+    beta_covariance = np.linalg.inv(solved_x @ xt.T)
     own_rows = rest.take(structure.between(xt).transpose(1, 0, 2))
     gap = rest.x - np.einsum("mpa,ma->mp", own_rows, weights)
-    g2 = np.einsum("mp,mp->m", gap @ inverse, gap)
+    g2 = np.einsum("mp,mp->m", gap @ beta_covariance, gap)
 
     information = covariance.information
-    scale = np.outer(*2 * [np.sqrt(information.diagonal())])
-    spread = np.linalg.pinv(information / scale, 1e-12, hermitian=True) / scale
-    moved = np.einsum("kab,mb->kma", structure.entries, left)
-    slopes = np.concatenate(
-        [np.einsum("mab,kmb->kma", rest.take(structure.roots), moved), [-weights]]
-    )
+    scale = np.sqrt(information.diagonal())
+    scales = np.outer(scale, scale)
+    theta_covariance = np.linalg.pinv(information / scales, 1e-12, hermitian=True) / scales
+    moved = np.einsum("kab,mb->kma", structure.entries, left)  # E_k d
+    by_entry = np.einsum("mab,kmb->kma", rest.take(structure.roots), moved)
+    slopes = np.concatenate([by_entry, [-weights]])  # c_k
     solved = np.einsum("mab,kmb->kma", rest.take(covariance.inverse_blocks), slopes)
-    g3 = np.einsum("kma,kma->m", np.tensordot(spread, slopes, 1), solved)
+    g3 = np.einsum("kma,kma->m", np.tensordot(theta_covariance, slopes, 1), solved)
 
     unbiased = g1 + g2 + 2 * g3 + rest.error_share * covariance.unit_variance
     if restricted:
         return unbiased, unbiased
-    bias = (
-        spread @ -np.einsum("kab,ab->k", covariance.derivatives(solved_x) @ solved_x.T, inverse) / 2
-    )
-    gradient = np.vstack([np.einsum("kma,ma->km", moved, left), (weights**2).sum(axis=1)])
-    return unbiased - bias @ gradient, unbiased
+    products = covariance.derivatives(solved_x) @ solved_x.T
+    score_bias = -np.einsum("kab,ab->k", products, beta_covariance) / 2
+    theta_bias = theta_covariance @ score_bias
+    g1_gradient = np.vstack([np.einsum("kma,ma->km", moved, left), (weights**2).sum(axis=1)])
+    return unbiased - theta_bias @ g1_gradient, unbiased
