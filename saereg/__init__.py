@@ -7,7 +7,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from saereg import datasets
-from saereg.analysis.compare import compare
 from saereg.exceptions import BoundaryWarning, ConvergenceWarning, DataWarning, InputError
 from saereg.inputs.correlation import cor_ar1, cor_sar1, cor_sar1_ar1
 from saereg.inputs.penalties import ElasticNet, Lasso, Ridge
@@ -21,7 +20,7 @@ from saereg.models.rbhf import rbhf
 from saereg.models.rfh import rfh
 from saereg.models.smooth_variance import smooth_variance
 from saereg.results.fit import Fit
-from saereg.results.generics import mse, plot, predict
+from saereg.results.generics import compare, mse, plot, predict
 
 if TYPE_CHECKING:
     from saereg import sim

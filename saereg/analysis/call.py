@@ -12,15 +12,26 @@ from saereg.exceptions import InputError, nearest
 from saereg.formula.model_formula import ModelFormula, update_formula
 
 _LONGEST_VALUE = 70
+# After a change to any of these, the old variance parameters are no guide to the new ones.
+_CHANGES_THE_SCALE = {"data", "sampling_var", "correlation", "transform", "effective_size"}
 
 
 @dataclass(frozen=True)
 class Call:
-    """A fitting function, its formula with any `.` spelt out, and its other arguments."""
+    """A fitting function, its formula with any `.` spelt out, and the spec that it built.
+
+    The spec has a field for each of the function's arguments.
+    """
 
     function: Callable[..., Any]
     formula: ModelFormula
-    arguments: Mapping[str, Any]
+    spec: object
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """All but the formula, in the order of the signature."""
+        names = list(signature(self.function).parameters)[1:]
+        return {name: getattr(self.spec, name) for name in names}
 
     def __str__(self) -> str:
         defaults = signature(self.function).parameters
@@ -34,28 +45,27 @@ class Call:
 
     def repeat(self, formula: str | None, changes: Mapping[str, Any], start: pd.Series) -> Any:
         """Call again; `start` is used while the changes leave its values meaningful."""
+        arguments = self.arguments
         for name in changes:
-            if name not in self.arguments:
+            if name not in arguments:
                 raise InputError(
                     f"{self.function.__name__}() has no argument {name!r}. "
-                    + nearest(name, self.arguments)
+                    + nearest(name, arguments)
                 )
         text = str(self.formula) if formula is None else update_formula(self.formula, formula)
-        same_scale = text.startswith(
-            f"{self.formula.response_text} ~"
-        ) and changes.keys().isdisjoint(
-            {"data", "sampling_var", "correlation", "transform", "effective_size"}
-        )
+        same_response = text.startswith(f"{self.formula.response_text} ~")
+        same_scale = same_response and _CHANGES_THE_SCALE.isdisjoint(changes)
         warm = start.dropna() if same_scale and len(start) else None
-        return self.function(text, **{**self.arguments, "start": warm, **changes})
+        return self.function(text, **{**arguments, "start": warm, **changes})
 
 
-def _short(value: Any) -> str:
+def _short(value: object) -> str:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, str):
         return f'"{value}"'
-    if hasattr(value, "shape") and value.shape:
-        return f"<{' x '.join(f'{size:,}' for size in value.shape)} table>"
+    shape = getattr(value, "shape", ())
+    if shape:
+        return f"<{' x '.join(f'{size:,}' for size in shape)} table>"
     text = repr(value)
     return text if len(text) <= _LONGEST_VALUE else f"<{type(value).__name__}>"

@@ -1,87 +1,72 @@
 """Several fits side by side."""
 
 from collections import Counter
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from saereg.exceptions import InputError
-from saereg.results.fit import Fit
-from saereg.results.generics import require_fit
+from saereg.analysis import parameters
+from saereg.analysis.estimates import estimate_table
+from saereg.analysis.mse import MseOptions
+from saereg.analysis.record import FitRecord
+from saereg.estimators.description import Likelihood
 
 
-def compare(**fits: Fit) -> pd.DataFrame:
-    """One row for each named fit.
+class _Footing(NamedTuple):
+    """Equal for fits whose likelihoods can be compared."""
 
-    Returns
-    -------
-    pandas.DataFrame
-        `model`, `nobs` and `converged`; `llf`, `aic` and `bic`; `mean_cv`, from each model's
-        default MSE (a bootstrap is seeded); and `distance`, the root mean squared difference
-        from the direct estimates.
+    data: Hashable
+    kind: str
+    restricted_by: frozenset[str]
 
-        Likelihoods are comparable only for the same responses on the same scale, and for REML
-        only with the same fixed terms. They are shown for the largest comparable group of fits,
-        and `note` says why the others have none.
 
-    Examples
-    --------
-    >>> import saereg as sae
-    >>> milk = sae.datasets.load_milk()
-    >>> flat = sae.fh("direct ~ 1", milk, "var", method="ml")
-    >>> table = sae.compare(flat=flat, regions=flat.update(". ~ factor(major_area)"))
-    >>> table["aic"].idxmin()
-    'regions'
-    """
-    if not fits:
-        raise InputError("compare() takes fits by name, as in compare(plain=fit1, robust=fit2).")
-    keys = {name: _likelihood_key(require_fit(fit, "compare")) for name, fit in fits.items()}
-    counts = Counter(key for key in keys.values() if key is not None)
+def comparison_table(records: Mapping[str, FitRecord]) -> pd.DataFrame:
+    likelihoods = {name: parameters.likelihood(record) for name, record in records.items()}
+    footings = {
+        name: _footing(records[name], found) for name, found in likelihoods.items() if found
+    }
+    counts = Counter(footings.values())
     shared, size = counts.most_common(1)[0] if counts else (None, 0)
     rows = {}
-    for name, fit in fits.items():
-        comparable = keys[name] == shared and (size > 1 or len(counts) == 1)
-        row: dict[str, Any] = {"model": fit._title, "nobs": fit.nobs, "converged": fit.converged}
-        row |= {
-            member: getattr(fit, member) if comparable else np.nan
-            for member in ("llf", "aic", "bic")
+    for name, record in records.items():
+        found, description, notes = likelihoods[name], record.description, []
+        criteria = dict.fromkeys(("llf", "aic", "bic"), np.nan)
+        if found is None:
+            notes.append("no likelihood")
+        elif footings[name] == shared and (size > 1 or len(counts) == 1):
+            aic, bic = parameters.aic(found), parameters.bic(found, record)
+            criteria = {"llf": found.value, "aic": aic, "bic": bic}
+        elif sum(other.data == footings[name].data for other in counts) == 1:
+            notes.append("other data or scale than the other likelihoods")
+        else:
+            notes.append("use method='ml' throughout to compare likelihoods")
+        for parameter, value in description.variance.items():
+            if value == 0:
+                notes.append(f"{parameter} is zero, so mean_cv flatters")
+        rows[name] = {
+            "model": description.title,
+            "nobs": record.layout.n_observations,
+            "converged": description.converged,
+            **criteria,
+            **_precision(record),
+            "note": "; ".join(notes),
         }
-        notes = [] if comparable else [_why_not(keys[name], list(counts))]
-        notes += [
-            f"{parameter} is zero, so mean_cv flatters"
-            for parameter in fit.variance.index[fit.variance == 0]
-        ]
-        rows[name] = row | _precision(fit) | {"note": "; ".join(notes)}
     return pd.DataFrame.from_dict(rows, "index")
 
 
-def _likelihood_key(fit: Fit) -> tuple[Hashable, ...] | None:
-    """Equal for fits whose likelihoods can be compared."""
-    if not hasattr(fit, "llf"):
-        return None
-    response = fit._observations[1]
-    data = (fit._has_odds_ratios, np.sort(response[~np.isnan(response)]).tobytes())
-    return (
-        data,
-        fit._likelihood.kind,
-        frozenset(fit.params.index if fit._likelihood.kind == "reml" else ()),
-    )
+def _footing(record: FitRecord, found: Likelihood) -> _Footing:
+    response = record.layout.observations.response
+    data = (record.description.is_logit, np.sort(response[~np.isnan(response)]).tobytes())
+    terms = record.layout.coefficient_names if found.kind == "reml" else ()
+    return _Footing(data, found.kind, frozenset(terms))
 
 
-def _why_not(key: tuple[Hashable, ...] | None, keys: list[tuple[Hashable, ...]]) -> str:
-    if key is None:
-        return "no likelihood"
-    if sum(other[0] == key[0] for other in keys) == 1:
-        return "other data or scale than the other likelihoods"
-    return "use method='ml' throughout to compare likelihoods"
-
-
-def _precision(fit: Fit) -> dict[str, float]:
-    if not fit._has_targets:
+def _precision(record: FitRecord) -> dict[str, float]:
+    if not record.layout.has_targets:
         return {"mean_cv": np.nan, "distance": np.nan}
-    table = fit.estimates(rng=0)
+    table = estimate_table(record, 0.95, MseOptions(rng=0))
     return {
         "mean_cv": table["cv"].mean(),
         "distance": ((table["estimate"] - table["direct"]) ** 2).mean() ** 0.5,

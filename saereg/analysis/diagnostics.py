@@ -1,22 +1,21 @@
 """The model checks of a fit."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from saereg._arguments import positive
 from saereg._parallel import one_thread
-from saereg.analysis import statistics as checks
+from saereg.analysis import statistics
+from saereg.analysis.layout import Layout
+from saereg.analysis.record import FitRecord
+from saereg.estimators.model_checks import ModelChecks, cooks_distance
 from saereg.exceptions import InputError, listing
 from saereg.inputs.neighbours import read_neighbours
 from saereg.report.tables.section import Section
 from saereg.report.tables.summary import Summary
 from saereg.tables.labels import both_sides, match_labels
-
-if TYPE_CHECKING:
-    from saereg.results.fit import Fit
 
 CV_THRESHOLD = 0.2
 _MOST_INFLUENTIAL = 5
@@ -51,61 +50,75 @@ class Diagnostics(Summary):
     influence: pd.Series
 
 
-def diagnose(fit: "Fit", table: pd.DataFrame, w: Any, cv_threshold: float) -> Diagnostics:
+def diagnose(record: FitRecord, table: pd.DataFrame, w: object, cv_threshold: float) -> Diagnostics:
     """The checks for a fit and its table of estimates."""
     cv_threshold = positive(cv_threshold, "cv_threshold")
+    layout, targets = record.layout, record.layout.targets
     with one_thread:
-        # Dividing by its own spread keeps unequal shrinkage from passing for heavy tails.
-        spreads = np.sqrt(np.maximum(fit._effect_shares(), 1e-12))
-        samples = {
-            name: checks.normality(values.to_numpy() / (spreads if at else 1))
-            for at, (name, values) in enumerate(fit._standardised().items())
-        }
-        shrinkage = fit._targets.rows.series(fit._estimator.shrinkage, "shrinkage")[
-            fit._targets.sampled
-        ]
-        influence = fit._influence().sort_values(ascending=False).rename("influence")
-    normality = pd.DataFrame.from_dict(
-        samples, "index", columns=["skewness", "kurtosis", "p_value"]
-    )
+        checks = record.model.checks()
+        areas = layout.sampled_areas
+        distances = cooks_distance(areas.totals(checks.influence.scores), checks.influence.gram)
 
-    both = table.assign(variance=fit._expected_sampling_var(table) + table["mse"])[table["sampled"]]
-    line = checks.calibration(both["direct"].to_numpy(), both["estimate"].to_numpy())
+    sampling_var = table["direct_se"].to_numpy() ** 2
+    if checks.binomial is not None:
+        # An area without cases has a direct variance of zero, which would reject any model.
+        estimate = table["estimate"].to_numpy()
+        sampling_var = estimate * (1 - estimate) / targets.rows.take(checks.binomial.trials)
+    both = table.assign(variance=sampling_var + table["mse"])[table["sampled"]]
+    line = statistics.calibration(both["direct"].to_numpy(), both["estimate"].to_numpy())
     both = both[both["variance"] > 0]
-    found = {
-        "brown": checks.brown_test(*both[["direct", "estimate", "variance"]].to_numpy().T),
-    }
-    if (moran := _moran(fit, w)) is not None:
-        found["moran"] = moran
-    tests = pd.DataFrame.from_dict(found, "index", columns=["statistic", "p_value"])
+    tests = {"brown": statistics.brown_test(*both[["direct", "estimate", "variance"]].to_numpy().T)}
+    if w is not None or layout.neighbours is not None:
+        tests["moran"] = _moran(layout, checks, w)
 
+    found = Diagnostics(
+        f"Diagnostics: {record.description.title}",
+        str(record.call),
+        (),
+        normality=_normality(record, checks),
+        tests=pd.DataFrame.from_dict(tests, "index", columns=["statistic", "p_value"]),
+        calibration=pd.Series(line, ["intercept", "slope", "r_squared"]),
+        precision=_precision(table, cv_threshold),
+        shrinkage=targets.rows.series(checks.shrinkage, "shrinkage")[targets.sampled],
+        influence=pd.Series(distances, areas.labels, name="influence").sort_values(ascending=False),
+    )
+    sections = _sections(found, len(both), cv_threshold)
+    return replace(found, sections=sections, notes=_notes(record, found))
+
+
+def standardised(record: FitRecord, checks: ModelChecks) -> dict[str, pd.Series]:
+    """The residuals and each kind of effect, scaled for comparison with N(0, 1)."""
+    title = "Quantile residuals" if record.description.is_logit else "Standardised residuals"
+    samples = {title: record.layout.observations.rows.series(checks.residuals, "resid").dropna()}
+    for name, values in record.layout.sampled_effects(checks.effects).items():
+        samples[name] = values / (np.sqrt((values**2).mean()) or 1.0)
+    return samples
+
+
+def _normality(record: FitRecord, checks: ModelChecks) -> pd.DataFrame:
+    samples = {name: values.to_numpy() for name, values in standardised(record, checks).items()}
+    # Dividing by its own spread keeps unequal shrinkage from passing for heavy tails.
+    for name, shares in record.layout.sampled_effects(checks.effect_shares).items():
+        samples[name] = samples[name] / np.sqrt(np.maximum(shares.to_numpy(), 1e-12))
+    rows = {name: statistics.normality(values) for name, values in samples.items()}
+    return pd.DataFrame.from_dict(rows, "index", columns=["skewness", "kurtosis", "p_value"])
+
+
+def _precision(table: pd.DataFrame, cv_threshold: float) -> pd.DataFrame:
     # An area whose direct variance is zero or missing has no usable direct estimate.
     direct_cv = table["direct_se"].where(table["direct_se"] > 0) / table["direct"].abs()
     cv = pd.DataFrame({"direct": direct_cv.to_numpy(), "model": table["cv"].to_numpy()})
-    precision = pd.DataFrame({"median_cv": cv.median(), "share_under": (cv < cv_threshold).mean()})
-
-    parts = {"normality": normality, "tests": tests, "precision": precision, "shrinkage": shrinkage}
-    parts |= {
-        "influence": influence,
-        "calibration": pd.Series(line, ["intercept", "slope", "r_squared"]),
-    }
-    sections = _sections(parts, len(both), cv_threshold)
-    return Diagnostics(
-        f"Diagnostics: {fit._title}",
-        str(fit._call),
-        sections,
-        _notes(fit, normality, tests),
-        **parts,
-    )
+    return pd.DataFrame({"median_cv": cv.median(), "share_under": (cv < cv_threshold).mean()})
 
 
-def _moran(fit: "Fit", w: Any) -> tuple[float, float] | None:
+def _moran(layout: Layout, checks: ModelChecks, w: object) -> tuple[float, float]:
     """Of what the covariates leave unexplained in each sampled area."""
-    residuals, all_areas = fit._area_residuals()
-    if w is None and fit._neighbours is None:
-        return None
+    areas, all_areas = layout.sampled_areas, layout.all_areas
+    means = areas.totals(checks.unexplained[None])[0] / np.bincount(areas.codes)
+    residuals = pd.Series(means, areas.labels)
     if w is None:
-        labels, weights = fit._neighbours
+        assert layout.neighbours is not None
+        labels, weights = layout.neighbours
     else:
         neighbours = read_neighbours(w, True)
         labels, weights = neighbours.labels_for(all_areas.name), neighbours.weights
@@ -122,10 +135,10 @@ def _moran(fit: "Fit", w: Any) -> tuple[float, float] | None:
             f"W lacks {listing(residuals.index[places < 0])}. "
             f"{both_sides(residuals.index, labels, 'the fit', 'W')}"
         )
-    return checks.moran(residuals.to_numpy(), weights[places][:, places])
+    return statistics.moran(residuals.to_numpy(), weights[places][:, places])
 
 
-def _sections(parts: dict[str, Any], n_compared: int, cv_threshold: float) -> tuple[Section, ...]:
+def _sections(found: Diagnostics, n_compared: int, cv_threshold: float) -> tuple[Section, ...]:
     titles = {
         "skewness": "Skewness",
         "kurtosis": "Excess kurtosis",
@@ -138,33 +151,34 @@ def _sections(parts: dict[str, Any], n_compared: int, cv_threshold: float) -> tu
     }
     line = {
         "Direct on model estimates": "intercept {:.4g}, slope {:.4g}, R² {:.2f}".format(
-            *parts["calibration"]
+            *found.calibration
         )
     }
     limit = f"{100 * cv_threshold:g}%"
     precision = {
         title: f"median CV {row.median_cv:.1%}; {row.share_under:.0%} of all under {limit}"
-        for title, row in zip(("Direct", "Model"), parts["precision"].itertuples(), strict=True)
+        for title, row in zip(("Direct", "Model"), found.precision.itertuples(), strict=True)
     }
-    low, middle, high = parts["shrinkage"].quantile([0, 0.5, 1])
+    low, middle, high = found.shrinkage.quantile([0, 0.5, 1])
     precision["Shrinkage"] = (
         f"median {middle:.2f}, from {low:.2f} to {high:.2f} (1 is all regression)"
     )
     return (
-        Section("Normality", parts["normality"].rename(columns=titles)),
-        Section("Fit", parts["tests"].rename(columns=titles, index=names), line),
+        Section("Normality", found.normality.rename(columns=titles)),
+        Section("Fit", found.tests.rename(columns=titles, index=names), line),
         Section("Precision", facts=precision),
         Section(
             "Most influential areas",
-            parts["influence"].head(_MOST_INFLUENTIAL).to_frame("Cook's distance"),
+            found.influence.head(_MOST_INFLUENTIAL).to_frame("Cook's distance"),
         ),
     )
 
 
-def _notes(fit: "Fit", normality: pd.DataFrame, tests: pd.DataFrame) -> tuple[str, ...]:
-    rejected, notes = tests.index[tests["p_value"] < _SIGNIFICANT], []
-    if (normality["p_value"] < _SIGNIFICANT).any():
-        is_robust = "reblup" in fit._estimator.predictors
+def _notes(record: FitRecord, found: Diagnostics) -> tuple[str, ...]:
+    rejected = found.tests.index[found.tests["p_value"] < _SIGNIFICANT]
+    notes = []
+    if (found.normality["p_value"] < _SIGNIFICANT).any():
+        is_robust = record.description.is_robust
         advice = "A transformation" if is_robust else "A robust model or a transformation"
         notes.append(
             f"Residuals or effects are not normal; see plot(). {advice} may help the estimates, "
@@ -176,6 +190,6 @@ def _notes(fit: "Fit", normality: pd.DataFrame, tests: pd.DataFrame) -> tuple[st
         "Each estimate contains its own direct estimate. So Brown's test is lenient, and a slope "
         "above one is normal; a slope below one suggests bias."
     )
-    if "moran" in rejected and fit._neighbours is None:
+    if "moran" in rejected and record.layout.neighbours is None:
         notes.append("Neighbours resemble each other beyond the covariates. cor_sar1 can use that.")
     return tuple(notes)

@@ -2,17 +2,21 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from saereg._arguments import check_options, one_of
+from saereg._arguments import one_of
 from saereg._files import replacing
-from saereg.analysis import mse as errors
+from saereg.analysis import figures
+from saereg.analysis.benchmark import Benchmark, benchmarked_table
 from saereg.analysis.diagnostics import CV_THRESHOLD, diagnose
-from saereg.analysis.figures import quantity
+from saereg.analysis.estimates import choose_recipe, estimate_table
+from saereg.analysis.mse import MseOptions
+from saereg.analysis.record import FitRecord
+from saereg.analysis.summary import full_summary
 from saereg.exceptions import InputError, listing, optional_module
 from saereg.report.plots.cv import cv_plot
 from saereg.report.plots.estimates import estimates_plot
@@ -25,61 +29,51 @@ from saereg.report.writers.write_xlsx import MOST_ROWS, write_xlsx
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from saereg.results.fit import Fit
-
 _SUFFIXES = (".csv", ".xlsx", ".html")
 
 
 def export(
-    fit: "Fit",
-    path: str | os.PathLike[str],
-    level: float,
-    benchmark: Mapping[str, Any] | None,
-    mse_options: dict[str, Any],
+    record: FitRecord, path: object, level: float, benchmark: object, options: MseOptions
 ) -> None:
     """Carry out `Fit.export`. The MSE is computed once, for table, diagnostics and plots."""
-    check_options(fit.mse, mse_options, "export()")
-    if benchmark is not None:
-        if not isinstance(benchmark, Mapping) or "target" not in benchmark:
-            raise InputError(
-                "benchmark must be a dict of arguments for benchmark(), with 'target'."
-            )
-        for name in benchmark:
-            one_of(name, ("target", "weights", "by", "method", "statistic"), "A key of benchmark")
-    target = _checked_path(path, len(fit._targets.rows.index))
+    adjustment = None if benchmark is None else _checked_benchmark(benchmark)
+    target = _checked_path(path, len(record.layout.targets.rows.index))
     suffix = target.suffix.lower()
-    if benchmark is None:
-        table = fit.estimates(level, **mse_options)
+    if adjustment is None:
+        table = estimate_table(record, level, options)
     else:
-        table = fit.benchmark(**benchmark, level=level, **mse_options)
+        table = benchmarked_table(record, adjustment, level, options)
     with replacing(target) as draft:
         if suffix == ".csv":
             write_csv(draft, table)
             return
-        summary = fit.summary()
-        facts = _method(fit, table, level, mse_options)
-        if benchmark is not None:
-            facts["Benchmarked"] = (
-                f"by {benchmark.get('method', 'ratio')}; the MSE includes the adjustment"
-            )
+        summary = full_summary(record)
+        facts = _method(record, table, level, options)
+        if adjustment is not None:
+            facts["Benchmarked"] = f"by {adjustment.method}; the MSE includes the adjustment"
         method = Section("Estimates", facts=facts)
         reports = {
             "Summary": replace(summary, sections=(*summary.sections, method)),
-            "Diagnostics": diagnose(fit, table, None, CV_THRESHOLD),
+            "Diagnostics": diagnose(record, table, None, CV_THRESHOLD),
         }
         if suffix == ".xlsx":
             write_xlsx(draft, table, reports)
             return
-        response = quantity(fit)
         # The page has its own heading for the diagnostics, and shows the call once.
         reports["Diagnostics"] = _untitled(reports["Diagnostics"])
-        figures = _figures(fit, table, response, level)
-        write_html(
-            draft, table, reports, figures, f"Small area estimates of {response}", _key(level)
-        )
+        title = f"Small area estimates of {record.quantity}"
+        write_html(draft, table, reports, _figures(record, table, level), title, _key(level))
 
 
-def _checked_path(path: Any, n_rows: int) -> Path:
+def _checked_benchmark(arguments: object) -> Benchmark:
+    if not isinstance(arguments, Mapping) or "target" not in arguments:
+        raise InputError("benchmark must be a dict of arguments for benchmark(), with 'target'.")
+    for name in arguments:
+        one_of(name, [field.name for field in fields(Benchmark)], "A key of benchmark")
+    return Benchmark(**arguments)
+
+
+def _checked_path(path: object, n_rows: int) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, not {type(path).__name__}.")
     target = Path(path).expanduser()
@@ -104,22 +98,20 @@ def _checked_path(path: Any, n_rows: int) -> Path:
 
 
 def _method(
-    fit: "Fit", table: pd.DataFrame, level: float, options: dict[str, Any]
+    record: FitRecord, table: pd.DataFrame, level: float, options: MseOptions
 ) -> dict[str, str]:
     """What a reader needs to know, beside the call, to reproduce the table."""
-    asked = options.get("pred_type") or fit._estimator.predictors[0]
-    (kind,), (predictor,) = errors.choose(fit._estimator, options.get("type"), asked)
-    details = {name: options.get(name) for name in ("c", "bound")}
+    predictor, kind = choose_recipe(record, options)
+    details: dict[str, object] = {"c": options.c, "bound": options.bound}
     if kind == "boot":
-        seed = options.get("rng")
-        details["B"] = options.get("B", errors.MseOptions.B)
-        details["rng"] = seed if pd.api.types.is_integer(seed) else None
-        details["draw_from"] = options.get("draw_from")
+        details["B"] = options.B
+        details["rng"] = options.rng if pd.api.types.is_integer(options.rng) else None
+        details["draw_from"] = None if options.draw_from == "fit" else options.draw_from
     given = [f"{name}={value}" for name, value in details.items() if value is not None]
-    if failed := table.attrs.get("failed_refits"):
-        given.append(f"failed refits: {failed}")
+    if table.attrs.get("failed_refits"):
+        given.append(f"failed refits: {table.attrs['failed_refits']}")
     return {
-        "Predictor": predictor,
+        "Predictor": predictor.name,
         "MSE": ", ".join([kind, *given]),
         "Interval": f"{100 * level:g}%",
     }
@@ -129,7 +121,7 @@ def _untitled(report: Summary) -> Summary:
     return Summary("", "", report.sections, report.notes)
 
 
-def _figures(fit: "Fit", table: pd.DataFrame, response: str, level: float) -> dict[str, "Figure"]:
+def _figures(record: FitRecord, table: pd.DataFrame, level: float) -> dict[str, "Figure"]:
     """The figures by caption. Those that show the MSE take it from `table`."""
     direct_cv = table["direct_se"].to_numpy() / table["direct"].abs()
     cv = pd.DataFrame(
@@ -137,10 +129,12 @@ def _figures(fit: "Fit", table: pd.DataFrame, response: str, level: float) -> di
     )
     return {
         "The model's estimates with their intervals, beside those from each area's sample alone.": (
-            estimates_plot(table, response, level)
+            estimates_plot(table, record.quantity, level)
         ),
         "The standard error as a share of the estimate, without and with the model.": cv_plot(cv),
-        "If residuals and effects are normal, most points lie within the band.": fit.plot("qq"),
+        "If residuals and effects are normal, most points lie within the band.": (
+            figures.draw(record, "qq", {})
+        ),
     }
 
 

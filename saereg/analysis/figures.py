@@ -1,93 +1,140 @@
-"""The plots of a fit's published table: sorted estimates and maps."""
+"""The figures of a fit, by kind."""
 
-import os
-from collections.abc import Hashable
+import functools
+from collections.abc import Callable, Hashable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from saereg._arguments import check_options
+from saereg._arguments import check_options, one_of
 from saereg._arrays import Positions
+from saereg._parallel import one_thread
+from saereg.analysis import penalty_tables
+from saereg.analysis.diagnostics import standardised
+from saereg.analysis.estimates import estimate_table
+from saereg.analysis.layout import Layout, Panel
+from saereg.analysis.mse import MseOptions, MseTable, mse_table
+from saereg.analysis.predictions import FOR_THIS_MODEL, Names, prediction_table
+from saereg.analysis.record import FitRecord
+from saereg.estimators.chosen_penalty import ChosenPenalty
 from saereg.exceptions import InputError, listing
 from saereg.inputs.shapes import match_shapes
+from saereg.report.plots.agreement import agreement_plot
+from saereg.report.plots.binned import binned_plot
+from saereg.report.plots.cv import cv_plot
 from saereg.report.plots.estimates import estimates_plot
 from saereg.report.plots.maps import map_plot
+from saereg.report.plots.paths import paths_plot
+from saereg.report.plots.qq import qq_plot
+from saereg.report.plots.tuning import path_plot, surface_plot, tuning_plot
 from saereg.tables.labels import match_labels
 
 if TYPE_CHECKING:
-    from geopandas import GeoDataFrame
     from matplotlib.figure import Figure
 
-    from saereg.results.fit import Fit
+_DEFAULT_PATHS = 6
+_MOST_PATHS = 24
 
 
-def plot_estimates(fit: "Fit", level: float = 0.95, **mse_options: Any) -> "Figure":
-    """Plot the areas sorted by estimate, with intervals, beside the direct estimates.
-
-    Parameters
-    ----------
-    fit
-        A fitted model.
-    level, **mse_options
-        As in `Fit.estimates`.
-    """
-    check_options(fit.mse, mse_options, "plot('estimates')")
-    table = fit.estimates(level, **mse_options)
-    return estimates_plot(table, quantity(fit), level)
+def draw(record: FitRecord, kind: str | None, options: dict[str, Any]) -> "Figure":
+    kinds = _kinds(record)
+    kind = one_of("qq" if kind is None else kind, kinds, "kind", FOR_THIS_MODEL)
+    check_options(kinds[kind], options, f"plot({kind!r})")
+    return kinds[kind](**options)
 
 
-def plot_map(
-    fit: "Fit",
-    shapes: "GeoDataFrame | str | os.PathLike[str] | None" = None,
+def _kinds(record: FitRecord) -> dict[str, Callable[..., "Figure"]]:
+    """The plots that this fit has, each waiting for its options."""
+    common = {"qq": _qq, "agreement": _agreement, "cv": _cv, "estimates": _estimates, "map": _map}
+    kinds: dict[str, Callable[..., Figure]] = {
+        kind: functools.partial(plot, record)  # type: ignore[arg-type]
+        for kind, plot in common.items()
+    }
+    penalty, panel = record.description.penalty, record.layout.panel
+    if penalty is not None:
+        chosen = penalty.chosen
+        kinds["path"] = functools.partial(_path, chosen, record.layout.coefficient_names)
+        if chosen.tuning is not None:
+            kinds["tuning"] = functools.partial(_tuning, chosen)
+        if chosen.tuning is not None and sum(chosen.tuning.tuned) > 1:
+            kinds["surface"] = kinds["tuning"]
+    if panel is not None and panel.has_time_effects:
+        kinds["paths"] = functools.partial(_paths, record, panel)
+    if record.description.is_logit:
+        kinds["binned"] = functools.partial(_binned, record)
+    return kinds
+
+
+def _qq(record: FitRecord) -> "Figure":
+    with one_thread:
+        checks = record.model.checks()
+    return qq_plot(standardised(record, checks))
+
+
+def _binned(record: FitRecord) -> "Figure":
+    with one_thread:
+        counts = record.model.checks().binomial
+    assert counts is not None
+    return binned_plot(counts.expected, counts.observed - counts.expected, counts.variances)
+
+
+def _agreement(
+    record: FitRecord, type: Names = None, c: float | None = None, newdata: object = None
+) -> "Figure":
+    table = prediction_table(record, type, c, newdata)
+    return agreement_plot(table["direct"], table.drop(columns=["re", "direct"]))
+
+
+def _cv(record: FitRecord, **mse_options: Any) -> "Figure":
+    return cv_figure(mse_table(record, MseOptions.of(mse_options, "plot('cv')")))
+
+
+def cv_figure(table: MseTable) -> "Figure":
+    """The coefficients of variation of the direct estimates, and by each type of MSE."""
+    frame = table.frame
+
+    def cv(mse: str, estimate: str) -> np.ndarray:
+        return (np.sqrt(frame[mse].to_numpy()) / frame[estimate].abs()).to_numpy()
+
+    columns = {"direct": cv("sampling_var", "direct")}
+    for kind, predictor in table.predictor_of.items():
+        columns[f"{predictor} ({kind})"] = cv(kind, predictor)
+    return cv_plot(pd.DataFrame(columns, index=frame.index))
+
+
+def _estimates(record: FitRecord, level: float = 0.95, **mse_options: Any) -> "Figure":
+    table = estimate_table(record, level, MseOptions.of(mse_options, "plot('estimates')"))
+    return estimates_plot(table, record.quantity, level)
+
+
+def _map(
+    record: FitRecord,
+    shapes: object = None,
     area: Hashable | None = None,
-    time: Any = None,
+    time: object = None,
     **mse_options: Any,
 ) -> "Figure":
-    """Map the estimates and their coefficients of variation; needs the `geo` extra.
-
-    Parameters
-    ----------
-    fit
-        A fitted model.
-    shapes
-        The outlines: a GeoDataFrame, or the path of a file that geopandas reads. Those without
-        an estimate are grey.
-    area
-        The column of `shapes` with the area labels. By default it is the one named like the
-        fit's area column, or else the index.
-    time
-        The period to show, for a panel. By default it is the last.
-    **mse_options
-        As in `Fit.estimates`.
-    """
-    check_options(fit.mse, mse_options, "plot('map')")
+    options = MseOptions.of(mse_options, "plot('map')")
     if shapes is None:
         raise InputError("plot('map') needs shapes=, a GeoDataFrame or the path of a map file.")
     # Match first, so that a wrong label does not cost a bootstrap.
-    rows, labels, period = _one_period(fit, time)
+    rows, labels, period = _one_period(record.layout, time)
     outlines, positions = match_shapes(shapes, area, labels)
-    table = fit.estimates(**mse_options)[["estimate", "cv"]].iloc[rows].reset_index(drop=True)
-    return map_plot(outlines, table.reindex(positions), quantity(fit), period)
+    table = estimate_table(record, 0.95, options)[["estimate", "cv"]]
+    table = table.iloc[rows].reset_index(drop=True)
+    return map_plot(outlines, table.reindex(positions), record.quantity, period)
 
 
-def quantity(fit: "Fit") -> str:
-    """What the estimates measure: the response, or its share of the trials."""
-    response, trials = fit._call.formula.response_text, fit._call.arguments.get("trials")
-    return response if trials is None else f"{response} / {trials}"
-
-
-def _one_period(fit: "Fit", time: Any) -> tuple[Positions, pd.Index, object]:
+def _one_period(layout: Layout, time: object) -> tuple[Positions, pd.Index, object]:
     """The rows of the estimates to map, their areas, and their period if there is one."""
-    index = fit._targets.rows.index
-    if (panel := fit._panel_rows()) is not None:
-        areas, times, steps = panel
-    elif time is None:
+    index, panel = layout.targets.rows.index, layout.panel
+    if panel is None:
+        if time is not None:
+            raise InputError("time picks a period of a panel, and this model has no periods.")
         return np.arange(len(index)), index, None
-    else:
-        raise InputError("time picks a period of a panel, and this model has no periods.")
 
-    periods = times[np.unique(steps, return_index=True)[1]]
+    periods = panel.times[np.unique(panel.steps, return_index=True)[1]]
     at = len(periods) - 1
     if time is not None:
         if not pd.api.types.is_scalar(time):
@@ -95,5 +142,47 @@ def _one_period(fit: "Fit", time: Any) -> tuple[Positions, pd.Index, object]:
         at = match_labels(pd.Index([time]), periods, "time", "data")[0]
         if at < 0:
             raise InputError(f"time={time!r} is not in the data, which has {listing(periods, 12)}.")
-    rows = np.flatnonzero(times == periods[at])
-    return rows, areas[rows], periods[at]
+    rows = np.flatnonzero(panel.times == periods[at])
+    return rows, panel.areas[rows], periods[at]
+
+
+def _paths(
+    record: FitRecord, panel: Panel, areas: object = None, level: float = 0.95, **mse_options: Any
+) -> "Figure":
+    codes, known = pd.factorize(panel.areas)
+    chosen = np.arange(min(_DEFAULT_PATHS, len(known)))
+    if areas is not None:
+        several = isinstance(areas, Iterable) and not isinstance(areas, str)
+        wanted = pd.Index(areas if several else [areas]).unique()
+        chosen = match_labels(wanted, known, "areas", "data")
+        if (chosen < 0).any():
+            raise InputError(
+                f"areas names {listing(wanted[chosen < 0])}, which the data lack. Their labels "
+                f"look like {listing(known, 3)}."
+            )
+    if not 0 < len(chosen) <= _MOST_PATHS:
+        raise InputError(f"plot('paths') takes 1 to {_MOST_PATHS} areas, not {len(chosen)}.")
+    table = estimate_table(record, level, MseOptions.of(mse_options, "plot('paths')"))
+    table = table.assign(step=panel.steps, time=panel.times)
+    panels = {known[at]: table[codes == at].reset_index(drop=True) for at in chosen}
+    return paths_plot(panels, record.quantity, level)
+
+
+def _path(chosen: ChosenPenalty, names: tuple[str, ...]) -> "Figure":
+    with one_thread:
+        paths = chosen.paths
+    panels = {}
+    for level, lam, (lams, betas) in zip(chosen.levels, chosen.strengths, paths, strict=True):
+        path = pd.DataFrame(betas * level.scales, lams, list(names))
+        title = f"Coefficient path, {level.name} level" if level.name else "Coefficient path"
+        panels[title] = (path.loc[:, level.weights > 0], lam)
+    return path_plot(panels, "Coefficient, as penalised")
+
+
+def _tuning(chosen: ChosenPenalty) -> "Figure":
+    assert chosen.tuning is not None
+    tuned, criterion = np.flatnonzero(chosen.tuning.tuned), penalty_tables.tuning(chosen)
+    title = f"Tuning by {chosen.how_chosen(tuned[0])}"
+    if len(tuned) > 1:
+        return surface_plot(criterion, chosen.strengths, title)
+    return tuning_plot(criterion, chosen.strengths[tuned[0]], title)

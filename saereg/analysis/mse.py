@@ -1,24 +1,34 @@
 """Choosing and running the MSE estimators that a request names."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
 
-from saereg._arguments import one_of, positive, some_of
+import pandas as pd
+
+from saereg._arguments import check_options, one_of, some_of
 from saereg._arrays import Array, Seed
 from saereg._parallel import one_thread
-from saereg.estimators.base import Estimator, MseRequest
+from saereg.analysis.predictions import (
+    FOR_THIS_MODEL,
+    Names,
+    Predictors,
+    choose_predictors,
+    estimates_by_row,
+)
+from saereg.analysis.record import FitRecord
+from saereg.estimators.interfaces import Model, Predictor
 from saereg.exceptions import BoundaryWarning, InputError, counted, listing, warn
-from saereg.results.layout import Rows
 from saereg.uncertainty.bootstrap import Replicates, parametric_bootstrap
-
-FOR_THIS_MODEL = " for this model"
-_REFIT_TOLERANCE = 1e-5
+from saereg.uncertainty.mse import MseRequest
 
 
 @dataclass(frozen=True)
 class MseOptions:
-    """The arguments of `Fit.mse` that say how, rather than what."""
+    """The arguments of `Fit.mse`, which other methods pass on."""
 
+    type: Names = None
+    pred_type: Names = None
     B: int = 100
     rng: Seed = None
     n_jobs: int = 1
@@ -27,31 +37,65 @@ class MseOptions:
     draw_from: str = "fit"
     bound: str | None = None
 
-
-def checked_c(c: float | None, estimator: Estimator) -> float | None:
-    """The constant of the bias correction, which only robust models have."""
-    if c is not None and "reblupbc" not in estimator.predictors:
-        raise InputError("c sets the bias correction of the robust models, rfh and rbhf, only.")
-    return None if c is None else positive(c, "c", zero=True, infinite=True)
+    @classmethod
+    def of(cls, options: Mapping[str, Any], caller: str) -> Self:
+        check_options(cls, options, caller)
+        return cls(**options)
 
 
-def choose(estimator: Estimator, kinds: Any, predictors: Any) -> tuple[tuple[str, ...], ...]:
-    """The MSE types and predictors asked for, or the model's defaults."""
-    if kinds is None:
-        kinds = estimator.mse_types[0]
-    if predictors is None:
-        predictors = [
-            estimator.predictors[0],
-            *(p for p in estimator.predictors if p.endswith("bc")),
-        ]
-    kinds = some_of(kinds, estimator.mse_types, "type", FOR_THIS_MODEL)
-    predictors = some_of(predictors, estimator.predictors, "pred_type", FOR_THIS_MODEL)
-    if "linear" in predictors and kinds != ("boot",):
-        raise InputError("The MSE of the predictor 'linear' needs type='boot'.")
-    return kinds, predictors
+@dataclass(frozen=True)
+class FoundMse:
+    """By type and predictor, the MSE of each row on the model's scale; and the frame's attrs."""
+
+    values: dict[tuple[str, str], Array] = field(default_factory=dict)
+    attrs: dict[str, int] = field(default_factory=dict)
 
 
-def column_name(kind: str, predictor: str, predictors: tuple[str, ...], default: str) -> str:
+@dataclass(frozen=True)
+class MseTable:
+    """The frame of `Fit.mse`, and the predictor that each of its MSE columns belongs to."""
+
+    frame: pd.DataFrame
+    predictor_of: dict[str, str]
+
+
+def choose_types(record: FitRecord, kinds: Names, predictors: Predictors) -> tuple[str, ...]:
+    """The MSE types asked for, by default the model's first."""
+    model = record.model
+    offered = model.predictors[0].mse_types(model)
+    chosen = some_of(offered[0] if kinds is None else kinds, offered, "type", FOR_THIS_MODEL)
+    for predictor in predictors:
+        own = predictor.mse_types(model)
+        if not set(chosen) <= set(own):
+            wanted = " or ".join(map(repr, own))
+            raise InputError(f"The MSE of the predictor {predictor.name!r} needs type={wanted}.")
+    return chosen
+
+
+def mse_table(record: FitRecord, options: MseOptions) -> MseTable:
+    model, names = record.model, options.pred_type
+    default = model.predictors[0].name
+    if names is None:
+        names = [default, "reblupbc"] if record.description.is_robust else default
+    predictors = choose_predictors(record, names, "pred_type", options.c)
+    found = find_mse(record, choose_types(record, options.type, predictors), predictors, options)
+
+    targets = record.layout.targets
+    columns = {"direct": targets.direct, **estimates_by_row(record, predictors)}
+    columns["sampling_var"] = targets.sampling_var
+    with one_thread:
+        predictions = {p.name: targets.rows.take(p.predict(model)) for p in predictors}
+    predictor_of = {}
+    for (kind, predictor), values in found.values.items():
+        name = _column_name(kind, predictor, list(predictions), default)
+        columns[name] = model.scale.moments(predictions[predictor], values)[1]
+        predictor_of[name] = predictor
+    frame = pd.DataFrame(columns, index=targets.rows.index.copy())
+    frame.attrs.update(found.attrs)
+    return MseTable(frame, predictor_of)
+
+
+def _column_name(kind: str, predictor: str, predictors: list[str], default: str) -> str:
     """`kind`, with "bc" for the bias-corrected predictor and a name where two would clash."""
     if predictor.endswith("bc"):
         return f"{kind}bc"
@@ -59,72 +103,54 @@ def column_name(kind: str, predictor: str, predictors: tuple[str, ...], default:
     return kind if alone or predictor == default else f"{kind}_{predictor}"
 
 
-def run_bootstrap(
-    estimator: Estimator, predictors: tuple[str, ...], options: MseOptions
-) -> Replicates:
-    """The parametric bootstrap, drawn from the fit itself or from its non-robust counterpart."""
-    source: Estimator | None = estimator
-    if one_of(options.draw_from, ("fit", "ml"), "draw_from") == "ml":
-        with one_thread:
-            source = estimator.non_robust()
-    if source is None:
-        raise InputError("draw_from='ml' is for the robust models, rfh and rbhf, only.")
-    # Digits far below the Monte Carlo error are not worth their iterations.
-    control = replace(estimator.control, tol=max(estimator.control.tol, _REFIT_TOLERANCE))
-    refitted: Any = estimator
-    return parametric_bootstrap(
-        replace(refitted, control=control),
-        source,
-        predictors,
-        options.c,
-        options.B,
-        options.rng,
-        options.n_jobs,
-        options.progress,
-    )
-
-
-def estimate_all(
-    estimator: Estimator,
-    rows: Rows,
-    kinds: tuple[str, ...],
-    predictors: tuple[str, ...],
-    options: MseOptions,
-) -> tuple[dict[tuple[str, str], Array], dict[str, int]]:
-    """The MSE by row for each type and predictor, on the model's scale; and the frame's attrs."""
-    checked_c(options.c, estimator)
+def find_mse(
+    record: FitRecord, kinds: tuple[str, ...], predictors: Predictors, options: MseOptions
+) -> FoundMse:
+    rows = record.layout.targets.rows
     if options.bound is not None and "jackknife" not in kinds:
         raise InputError("bound belongs to the jackknife. Pass type='jackknife' with it.")
     if options.draw_from != "fit" and "boot" not in kinds:
         raise InputError("draw_from belongs to the bootstrap. Pass type='boot' with it.")
-    found: dict[tuple[str, str], Array] = {}
-    attrs = {}
+    found = FoundMse()
     for kind in kinds:
-        by_predictor, n_failed = _estimate_mse(estimator, rows, kind, predictors, options)
-        found |= {(kind, predictor): values for predictor, values in by_predictor.items()}
         if kind == "boot":
-            attrs["failed_refits"] = n_failed
-    return found, attrs
+            replicates = run_bootstrap(record.model, predictors, options)
+            found.attrs["failed_refits"] = replicates.n_failed
+            by_predictor = replicates.mse
+        else:
+            by_predictor = {p.name: _mse_of(record, p, kind, options) for p in predictors}
+        for name, values in by_predictor.items():
+            found.values[kind, name] = rows.take(values)
+    return found
 
 
-def _estimate_mse(
-    estimator: Estimator, rows: Rows, kind: str, predictors: tuple[str, ...], options: MseOptions
-) -> tuple[dict[str, Array], int]:
-    """Each predictor's MSE by row, and the number of bootstrap refits that failed."""
-    if kind == "boot":
-        replicates = run_bootstrap(estimator, predictors, options)
-        return {name: rows.take(v) for name, v in replicates.mse.items()}, replicates.n_failed
-    found = {}
+def _mse_of(record: FitRecord, predictor: Predictor[Any], kind: str, options: MseOptions) -> Array:
+    """The MSE of each target, with a warning for each caveat that applies."""
     bound = one_of(options.bound or "spread", ("none", "spread", "worst_case"), "bound")
-    for predictor in predictors:
-        request = MseRequest(kind, predictor, options.c, bound, options.n_jobs, options.progress)
+    with one_thread:
+        mse = predictor.mse(record.model, MseRequest(kind, bound, options.n_jobs, options.progress))
+    for caveat, applies in mse.caveats.items():
+        named = record.layout.targets.rows.where(applies) if applies.any() else ()
+        if len(named):
+            warn(f"{caveat} in {counted(len(named), 'area')} ({listing(named)}).", BoundaryWarning)
+    return mse.values
+
+
+def run_bootstrap(model: Model, predictors: Predictors, options: MseOptions) -> Replicates:
+    """The parametric bootstrap, drawn from the fit itself or from its non-robust counterpart."""
+    source: Model | None = model
+    if one_of(options.draw_from, ("fit", "ml"), "draw_from") == "ml":
         with one_thread:
-            mse = estimator.mse(request)
-        for caveat, targets in mse.caveats.items():
-            if targets.any() and len(named := rows.where(targets)):
-                warn(
-                    f"{caveat} in {counted(len(named), 'area')} ({listing(named)}).",
-                    BoundaryWarning,
-                )
-        found[predictor] = rows.take(mse.values)
-    return found, 0
+            source = model.non_robust()
+    if source is None:
+        raise InputError("draw_from='ml' is for the robust models, rfh and rbhf, only.")
+    rules = {predictor.name: predictor.predict for predictor in predictors}
+    return parametric_bootstrap(
+        model, source, rules, options.B, options.rng, options.n_jobs, options.progress
+    )
+
+
+def parameter_draws(record: FitRecord, options: MseOptions) -> pd.DataFrame:
+    draws = run_bootstrap(record.model, (), options).parameters
+    names = [*record.layout.coefficient_names, *record.description.variance]
+    return pd.DataFrame(draws, columns=names)

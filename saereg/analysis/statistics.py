@@ -22,7 +22,7 @@ def normality(values: Array) -> tuple[float, float, float]:
 
 
 def brown_test(direct: Array, estimate: Array, variance: Array) -> tuple[float, float]:
-    """Whether the estimates are as near the direct ones as the sum of their variances allows."""
+    """Σ (direct - estimate)² / variance against χ² (Brown, Chambers, Heady and Heasman 2001)."""
     statistic = float(((direct - estimate) ** 2 / variance).sum())
     return statistic, scipy.special.chdtrc(len(direct), statistic) if len(direct) else math.nan
 
@@ -37,7 +37,7 @@ def calibration(direct: Array, estimate: Array) -> tuple[float, float, float]:
 
 
 def moran(values: Array, weights: sparse.csr_array) -> tuple[float, float]:
-    """Moran's I, with a two-sided p-value from its normal approximation."""
+    """Moran's I, with a two-sided p-value from its normal approximation (Cliff and Ord 1981)."""
     size, centred, total = len(values), values - values.mean(), weights.sum()
     if size < 3 or total == 0 or not centred.any():
         return math.nan, math.nan
@@ -48,14 +48,6 @@ def moran(values: Array, weights: sparse.csr_array) -> tuple[float, float]:
     variance = (size**2 * links - size * margins + 3 * total**2) / (
         (size**2 - 1) * total**2
     ) - expected**2
-    return statistic, math.erfc(
-        abs(statistic - expected) / math.sqrt(2 * variance)
-    ) if variance > 0 else math.nan
-
-
-def cooks_distance(scores: Array, gram: Array) -> Array:
-    """From each area's (p, m) share of the coefficients' equations, and their information."""
-    scale = np.sqrt(np.abs(gram.diagonal()))[:, None]
-    return np.einsum(
-        "pm,pm->m", scores / scale, np.linalg.pinv(gram / scale / scale.T) @ (scores / scale)
-    ) / max(len(gram), 1)
+    if not variance > 0:
+        return statistic, math.nan
+    return statistic, math.erfc(abs(statistic - expected) / math.sqrt(2 * variance))

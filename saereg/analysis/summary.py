@@ -1,118 +1,121 @@
 """What goes into the summary of a fit."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from saereg.exceptions import listing
+from saereg.analysis import parameters, penalty_tables, predictions
+from saereg.analysis.record import FitRecord
+from saereg.exceptions import counted, listing
 from saereg.report.tables.section import Section
 from saereg.report.tables.summary import Summary
-
-if TYPE_CHECKING:
-    from saereg.results.fit import Fit
 
 _MOST_EQUATIONS = 12
 
 
-def short_summary(fit: "Fit") -> Summary:
+def short_summary(record: FitRecord) -> Summary:
     """The parameters alone."""
     sections = (
-        _coefficient_section(fit, fit.params.to_frame("Estimate")),
-        *_variance_sections(fit, {}),
+        _coefficient_section(record, parameters.coefficients(record).to_frame("Estimate")),
+        *_variance_sections(record, {}),
     )
-    return Summary(fit._title, str(fit._call), sections, fit._notes)
+    return Summary(record.description.title, str(record.call), sections, record.notes)
 
 
-def full_summary(fit: "Fit") -> Summary:
+def full_summary(record: FitRecord) -> Summary:
     """The parameters, and the evidence on how far to trust them."""
     sections = (
-        Section("Data", facts={**fit._data_facts(), **fit._estimator.facts}),
-        *_penalty_sections(fit),
-        _coefficient_section(fit, _coefficient_table(fit)),
-        *_variance_sections(fit, _criteria(fit)),
-        Section("Spread", _spread_table(fit)),
-        Section("Estimating equations, in standard errors", _score_table(fit), _convergence(fit)),
+        Section("Data", facts={**record.layout.facts(), **record.description.facts}),
+        *_penalty_sections(record),
+        _coefficient_section(record, _coefficient_table(record)),
+        *_variance_sections(record, _criteria(record)),
+        Section("Spread", _spread_table(record)),
+        _convergence_section(record),
     )
-    return Summary(fit._title, str(fit._call), sections, fit._notes)
+    return Summary(record.description.title, str(record.call), sections, record.notes)
 
 
-def _coefficient_table(fit: "Fit") -> pd.DataFrame:
-    table = fit.params.to_frame("Estimate")
-    if hasattr(fit, "bse"):
-        table["Std. error"] = fit.bse
-        z = table["Estimate"] / table["Std. error"]
-        table["z"] = z
-        table["P>|z|"] = [math.erfc(abs(value) / math.sqrt(2)) for value in z]
-        table[["2.5%", "97.5%"]] = fit.conf_int()
-    if fit._has_odds_ratios:
+def _coefficient_table(record: FitRecord) -> pd.DataFrame:
+    params = parameters.coefficients(record)
+    table = params.to_frame("Estimate")
+    covariance = parameters.coefficient_covariance(record)
+    if covariance is not None:
+        errors = parameters.standard_errors(covariance)
+        table["Std. error"] = errors
+        table["z"] = params / errors
+        table["P>|z|"] = [math.erfc(abs(z) / math.sqrt(2)) for z in table["z"]]
+        table[["2.5%", "97.5%"]] = parameters.coefficient_intervals(params, errors, 0.95)
+    if record.description.is_logit:
         # The interval is shown for the odds ratio, which is what gets reported.
-        shown = table.filter(["Estimate", "2.5%", "97.5%"]).rename(
-            columns={"Estimate": "Odds ratio", "2.5%": "OR 2.5%", "97.5%": "OR 97.5%"}
-        )
-        table = table.drop(columns=["2.5%", "97.5%"], errors="ignore").join(
-            np.exp(shown.clip(upper=700))
-        )
-    if (penalty := fit._estimator.penalty) is not None:
-        if penalty.levels[0].name:
-            table["Level"] = ""
-            for level in penalty.levels:
-                table.loc[level.weights > 0, "Level"] = level.name
-        if fit.relevance.notna().any():
-            table["Relevance"] = fit.relevance
+        titles = {"Estimate": "Odds ratio", "2.5%": "OR 2.5%", "97.5%": "OR 97.5%"}
+        logits = table.filter(list(titles)).rename(columns=titles)
+        table = table.drop(columns=["2.5%", "97.5%"], errors="ignore")
+        table = table.join(np.exp(logits.clip(upper=700)))
+    penalty = record.description.penalty
+    if penalty is None:
+        return table
+    if penalty.chosen.has_levels:
+        table["Level"] = ""
+        for level in penalty.chosen.levels:
+            table.loc[level.weights > 0, "Level"] = level.name
+    relevance = penalty_tables.relevance(penalty, record.layout.coefficient_names)
+    if relevance.notna().any():
+        table["Relevance"] = relevance
     return table
 
 
-def _coefficient_section(fit: "Fit", table: pd.DataFrame) -> Section:
+def _coefficient_section(record: FitRecord, table: pd.DataFrame) -> Section:
     """Coefficients that a penalty set to zero are counted rather than listed."""
-    if fit._estimator.penalty is None or not len(dropped := table.index[table["Estimate"] == 0]):
+    dropped = table.index[table["Estimate"] == 0]
+    if record.description.penalty is None or not len(dropped):
         return Section("Coefficients", table)
     return Section("Coefficients", table.drop(index=dropped), {"Set to zero": listing(dropped, 8)})
 
 
-def _penalty_sections(fit: "Fit") -> list[Section]:
-    if (penalty := fit._estimator.penalty) is None:
+def _penalty_sections(record: FitRecord) -> list[Section]:
+    penalty = record.description.penalty
+    if penalty is None:
         return []
-    sections = []
-    for at, (level, lam) in enumerate(zip(penalty.levels, penalty.strengths, strict=True)):
-        own = fit.params[level.weights > 0]
+    chosen, radii, sections = penalty.chosen, penalty.radii, []
+    for at, (level, lam) in enumerate(zip(chosen.levels, chosen.strengths, strict=True)):
+        own = record.description.coefficients[level.weights > 0]
         facts = {
             "lam, alpha": f"{lam:.4g}, {level.alpha:g}",
-            "Chosen by": penalty.how_chosen(at).replace("given", "the user"),
+            "Chosen by": chosen.how_chosen(at).replace("given", "the user"),
             "Selected": f"{(own != 0).sum()} of {len(own)} penalised coefficients",
         }
-        if hasattr(fit, "radii"):
-            facts["Uncertainty radii"] = "{:.4g} (l1), {:.4g} (l2)".format(
-                *np.atleast_2d(fit.radii)[at]
-            )
-        sections.append(
-            Section(f"Penalty{level.name and ', ' + level.name + ' level'}", facts=facts)
-        )
+        if radii is not None:
+            facts["Uncertainty radii"] = "{:.4g} (l1), {:.4g} (l2)".format(*radii[at])
+        title = f"Penalty, {level.name} level" if level.name else "Penalty"
+        sections.append(Section(title, facts=facts))
     return sections
 
 
-def _variance_sections(fit: "Fit", facts: dict[str, str]) -> list[Section]:
-    sections = [Section("Variance parameters", fit.variance.to_frame("Estimate"), facts)]
-    if len(cov_re := getattr(fit, "cov_re", ())) > 1:
-        sections.append(Section("Covariance of the random effects", pd.DataFrame(cov_re)))
+def _variance_sections(record: FitRecord, facts: dict[str, str]) -> list[Section]:
+    table = parameters.variance(record).to_frame("Estimate")
+    sections = [Section("Variance parameters", table, facts)]
+    cov_re = parameters.effect_covariance(record)
+    if cov_re is not None and len(cov_re) > 1:
+        sections.append(Section("Covariance of the random effects", cov_re))
     return sections
 
 
-def _criteria(fit: "Fit") -> dict[str, str]:
-    if not hasattr(fit, "llf"):
+def _criteria(record: FitRecord) -> dict[str, str]:
+    found = parameters.likelihood(record)
+    if found is None:
         return {}
-    name = "Restricted log-likelihood" if fit._likelihood.kind == "reml" else "Log-likelihood"
-    return {name: f"{fit.llf:.3f}", "AIC, BIC": f"{fit.aic:.3f}, {fit.bic:.3f}"}
+    name = "Restricted log-likelihood" if found.kind == "reml" else "Log-likelihood"
+    aic, bic = parameters.aic(found), parameters.bic(found, record)
+    return {name: f"{found.value:.3f}", "AIC, BIC": f"{aic:.3f}, {bic:.3f}"}
 
 
-def _spread_table(fit: "Fit") -> pd.DataFrame:
+def _spread_table(record: FitRecord) -> pd.DataFrame:
+    samples = record.layout.sampled_effects(record.model.effects)
+    samples["Residuals"] = predictions.residuals(record)
     rows = {
         name: [*values.quantile([0, 0.25, 0.5]), values.mean(), *values.quantile([0.75, 1])]
-        for name, values in {
-            **fit._named_effects(fit._estimator.effects),
-            "Residuals": fit.resid,
-        }.items()
+        for name, values in samples.items()
     }
     table = pd.DataFrame.from_dict(
         rows, "index", columns=["Min", "25%", "Median", "Mean", "75%", "Max"]
@@ -121,14 +124,13 @@ def _spread_table(fit: "Fit") -> pd.DataFrame:
     return table.mask(table.abs().lt(1e-12 * table.abs().max(axis=1), axis=0), 0.0)
 
 
-def _score_table(fit: "Fit") -> pd.DataFrame:
-    score, n_coefficients = fit.score(), len(fit.params)
+def _convergence_section(record: FitRecord) -> Section:
+    description, score = record.description, parameters.scores(record)
+    n_coefficients = len(description.coefficients)
     if n_coefficients > _MOST_EQUATIONS:
         largest = pd.Series({"coefficients (largest)": score.iloc[:n_coefficients].abs().max()})
         score = pd.concat([largest, score.iloc[n_coefficients:]])
-    return score.to_frame("Score")
-
-
-def _convergence(fit: "Fit") -> dict[str, str]:
-    steps = f"{fit.n_iter} iteration{'' if fit.n_iter == 1 else 's'}"
-    return {"Converged": f"yes, in {steps}" if fit.converged else f"NO, stopped after {steps}"}
+    steps = counted(description.n_iter, "iteration")
+    verdict = f"yes, in {steps}" if description.converged else f"NO, stopped after {steps}"
+    title = "Estimating equations, in standard errors"
+    return Section(title, score.to_frame("Score"), {"Converged": verdict})

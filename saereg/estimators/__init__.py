@@ -1,1 +1,1 @@
-"""Fitted models on bare arrays: each can predict, simulate and refit itself."""
+"""Fitted models on bare arrays. Each holds the method that fitted it, and its predictors."""

@@ -1,28 +1,29 @@
-"""What the linear area-level models share."""
+"""The linear area-level model of Fay and Herriot (1979), with any covariance and any method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from saereg._arrays import Array
+from saereg._arrays import Array, Positions
 from saereg.covariance.area import AreaStructure
-from saereg.covariance.base import Parameter
 from saereg.covariance.layer import Layer
-from saereg.estimators.base import Estimator, unexplained_share
-from saereg.inputs.basis import Basis
-from saereg.solvers.records import Control, LinearProblem, Solution
-from saereg.uncertainty.pseudo import Pseudolinear
+from saereg.estimators.description import Description
+from saereg.estimators.interfaces import NewRows, Predictor
+from saereg.estimators.linear import LinearModel, MethodType
+from saereg.estimators.model_checks import Influence, ModelChecks
+from saereg.estimators.splits import LinearSplit
+from saereg.uncertainty.mse import Mse
 
 
-@dataclass(frozen=True)
-class AreaEstimator(Estimator):
+@dataclass(frozen=True, kw_only=True)
+class AreaModel(LinearModel[MethodType]):
     """y = Xβ + Zu + e with known Var(e). Observations and targets are the grid's cells."""
 
-    problem: LinearProblem
-    basis: Basis
-    control: Control
-    solution: Solution
+    predictors: tuple[Predictor[Any], ...]
+    # MSEs that took long, by type.
+    known_mse: dict[str, Mse] = field(default_factory=dict, init=False)
 
     @property
     def structure(self) -> AreaStructure:
@@ -30,18 +31,15 @@ class AreaEstimator(Estimator):
         return self.problem.structure
 
     @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        return self.structure.parameters
-
-    @property
-    def model_name(self) -> str:
-        space, time = self.structure.space is not None, self.structure.time is not None
+    def name(self) -> str:
         kinds = {
             (True, True): "spatio-temporal ",
             (True, False): "spatial ",
             (False, True): "temporal ",
+            (False, False): "",
         }
-        return f"{kinds.get((space, time), '')}Fay-Herriot model"
+        kind = kinds[self.structure.space is not None, self.structure.time is not None]
+        return f"{kind}Fay-Herriot model"
 
     @cached_property
     def covariance(self) -> Layer:
@@ -49,6 +47,7 @@ class AreaEstimator(Estimator):
 
     @cached_property
     def linear(self) -> Array:
+        """Xβ."""
         return self.solution.beta @ self.problem.xt
 
     @cached_property
@@ -57,33 +56,41 @@ class AreaEstimator(Estimator):
         return (self.problem.y - self.linear) * self.structure.observed
 
     @cached_property
-    def parts(self) -> list[Array]:
-        """The residuals split into each layer's effects and the errors."""
-        return self.covariance.split(self.residuals)
+    def split(self) -> LinearSplit:
+        return self.method.split(self.problem.xt, self.covariance, self.residuals)
+
+    @property
+    def converged(self) -> bool:
+        return self.solution.converged and self.split.solved
+
+    def describe(self) -> Description:
+        return self.split.added_to(super().describe())
 
     @property
     def effects(self) -> list[Array]:
-        return self.parts[:-1]
+        return self.split.parts[:-1]
 
     @cached_property
-    def fitted(self) -> Array:
-        predicted = self.linear + self.covariance.total(self.parts)
+    def prediction(self) -> Array:
+        """Xβ + Zu, or the direct estimate where that has no error."""
+        predicted = self.linear + self.covariance.total(self.split.parts)
         return np.where(self.structure.exact, self.problem.y, predicted)
 
-    def predict(self, predictor: str, c: float | None = None) -> Array:
-        if predictor == "re":
-            return self.fitted - self.linear
-        return self.linear if predictor == "linear" else self.fitted
-
     @property
-    def standardised_residuals(self) -> Array:
-        informative = self.structure.observed & ~self.structure.exact
-        spread = np.sqrt(np.where(informative, np.abs(self.covariance.inverse_diagonal), np.nan))
-        return self.covariance.solve(self.residuals) / spread
+    def fitted(self) -> Array:
+        return self.prediction
 
-    @property
-    def marginal_residuals(self) -> Array:
-        return self.residuals / np.sqrt(self.covariance.diagonal)
+    def random_part(self, rows: NewRows | None = None) -> Array:
+        if rows is None:
+            return self.prediction - self.linear
+        effect = self.effects[0][rows.areas]
+        if self.structure.time is not None:
+            # Outside the observed span a time effect fades by rho_time with each step.
+            n_periods = self.structure.n_periods
+            nearest = np.clip(rows.periods, 0, n_periods - 1)
+            fading = np.nan_to_num(self.variance["rho_time"]) ** np.abs(rows.periods - nearest)
+            effect = effect + fading * self.effects[1][rows.areas * n_periods + nearest]
+        return np.where(rows.areas >= 0, effect, 0.0)
 
     @property
     def effect_variances(self) -> Array:
@@ -91,25 +98,46 @@ class AreaEstimator(Estimator):
         return self.covariance.total(self.covariance.part_variances())
 
     @property
-    def posterior_variances(self) -> Array:
+    def known_parameter_mse(self) -> Array:
         """g1: the MSE in each cell if all parameters were known."""
         return self.covariance.posterior_variances * ~self.structure.exact
 
-    @property
-    def shrinkage(self) -> Array:
-        return unexplained_share(self.posterior_variances, self.effect_variances)
+    def new_area_variance(self) -> float | None:
+        """The variance of the effect of an area outside the grid, if sigma2_u alone gives it."""
+        return None if self.structure.is_correlated else self.variance["sigma2_u"]
 
-    @property
-    def _bounded_residuals(self) -> Array:
-        return self.residuals
+    def weight_rows(self, targets: Positions) -> Array:
+        """The targets' rows of L in `prediction = L y`."""
+        probes = np.zeros((len(targets), len(self.linear)))
+        probes[np.arange(len(targets)), targets] = 1.0
+        exact = self.structure.exact[targets, None]
+        return np.where(exact, probes, self.split.pseudolinear.rows(probes))
 
-    def _score_parts(self) -> tuple[Array, Array, Array | None]:
-        xt, solved_x = self.problem.xt, self.covariance.solve(self.problem.xt)
-        rooted = xt * np.sqrt(self.structure.observed / self.covariance.diagonal)
-        return (
-            solved_x * self._bounded_residuals,
-            solved_x @ xt.T,
-            rooted if len(self.parameters) == 1 else None,
+    def checks(self) -> ModelChecks:
+        structure, covariance, xt = self.structure, self.covariance, self.problem.xt
+        informative = structure.observed & ~structure.exact
+        spread = np.sqrt(np.where(informative, np.abs(covariance.inverse_diagonal), np.nan))
+        prior = self.effect_variances
+        shrinkage = np.ones(len(prior))
+        np.divide(self.known_parameter_mse, prior, out=shrinkage, where=prior > 0)
+        effects = self.split.linear_parts[:-1]
+
+        solved_x = covariance.solve(xt)
+        scores = solved_x * (self.residuals * self.split.pseudolinear.residual_weights)
+        weighted_x = None
+        if not structure.is_correlated:
+            weighted_x = xt * np.sqrt(structure.observed / covariance.diagonal)
+        return ModelChecks(
+            residuals=covariance.solve(self.residuals) / spread,
+            unexplained=self.residuals / np.sqrt(covariance.diagonal),
+            effects=effects,
+            effect_shares=(
+                [1 - shrinkage] if structure.time is None else [np.ones(len(u)) for u in effects]
+            ),
+            shrinkage=shrinkage,
+            influence=Influence.of(
+                scores, solved_x @ xt.T, self.solution.beta, self.method.penalty, weighted_x
+            ),
         )
 
     def simulate(self, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -117,9 +145,15 @@ class AreaEstimator(Estimator):
         truth = self.linear + self.covariance.total(parts)
         return truth + parts[-1] * ~self.structure.exact, truth
 
-    def _weights_of(self, form: Pseudolinear, predictor: str, targets: Array) -> Array:
-        probes = np.zeros((len(targets), len(self.linear)))
-        probes[np.arange(len(targets)), targets] = 1.0
-        if predictor == "linear":
-            return self.problem.xt.T[targets] @ form.coefficient_map
-        return np.where(self.structure.exact[targets, None], probes, form.rows(probes))
+    @property
+    def n_sampled_areas(self) -> int:
+        return len(self.structure.sampled_areas)
+
+    def total_variance_and_shrinkage(self) -> tuple[Array, Array]:
+        observed, own = self.structure.observed, self.covariance.diagonal
+        variance = np.where(observed, own, self.covariance.variance) * ~self.structure.exact
+        return variance, np.where(observed, self.structure.noise.diagonal / own, 1.0)
+
+    def without(self, area: int) -> Self | None:
+        structure = self.structure.without(self.structure.sampled_areas[[area]])
+        return self._with_parameters_from(replace(self.problem, structure=structure))

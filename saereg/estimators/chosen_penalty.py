@@ -5,9 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from saereg._arrays import Array
+from saereg._arrays import Array, Mask
+from saereg.inputs.basis import Basis
 from saereg.solvers.penalty.elastic_net import PenaltyRates
 from saereg.solvers.penalty.path import Level, PathSolver, Strengths, Tunable, rates_at
+from saereg.solvers.penalty.tunable import TunableLinear
 from saereg.solvers.penalty.tuning import ROUGH, StrengthGrid, Tuning, level_grid
 from saereg.solvers.records import Control, Solution
 
@@ -16,6 +18,7 @@ _CRITERIA = {
     "bic": "BIC",
     "insample": "the smoothed in-sample error",
 }
+_KINDS = {0.0: "ridge", 1.0: "lasso"}
 _RELEVANCE_STEPS = 40
 _FOR_DISPLAY = Control(1e-6, 100)
 
@@ -36,8 +39,13 @@ class ChosenPenalty:
 
     @property
     def name(self) -> str:
-        kinds = [{0: "ridge", 1: "lasso"}.get(level.alpha, "elastic net") for level in self.levels]  # type: ignore[call-overload]
+        kinds = [_KINDS.get(level.alpha, "elastic net") for level in self.levels]
         return " and ".join(dict.fromkeys(kinds))
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether units and areas have penalties of their own."""
+        return self.levels[0].name != ""
 
     def how_chosen(self, at: int) -> str:
         if self.tuning is None or not self.tuning.tuned[at]:
@@ -100,17 +108,51 @@ class ChosenPenalty:
                     waiting &= found.beta != 0
         return factors
 
-    def radii(self, beta: Array, residual_norm: float) -> Array:
-        """The radii φ₁ and φ₂ of the uncertainty set, one row per level."""
-        radii = [
-            (
-                lam * level.alpha,
-                2 * lam * (1 - level.alpha) * np.sqrt(level.weights @ (level.scales * beta) ** 2),
-            )
-            for level, lam in zip(self.levels, self.strengths, strict=True)
-        ]
-        return np.array(radii) / residual_norm
+    def radii(self, solution: Solution) -> Array | None:
+        """The radii of a linear model's uncertainty set, one row per level.
 
-    def error_bound(self, beta: Array, residual_norm: float) -> float:
+        With e = ‖V^-½ (y - Xβ)‖ they are φ₁ = λα / e and φ₂ = 2λ (1 - α) ‖β‖₂ / e (Burgard,
+        Krause, Kreber and Morales 2021).
+        """
+        if not isinstance(self.model, TunableLinear):
+            return None
+        radii = []
+        for level, lam in zip(self.levels, self.strengths, strict=True):
+            length = np.sqrt(level.weights @ (level.scales * solution.beta) ** 2)
+            radii.append((lam * level.alpha, 2 * lam * (1 - level.alpha) * length))
+        return np.array(radii) / self._residual_norm(solution)
+
+    def error_bound(self, solution: Solution) -> float:
         """b = φ₁‖β‖₁ + φ₂‖β‖₂, summed over the levels."""
-        return float(self.rates.l1 @ np.abs(beta) + 2 * self.rates.l2 @ beta**2) / residual_norm
+        pull = self.rates.l1 @ np.abs(solution.beta) + 2 * self.rates.l2 @ solution.beta**2
+        return float(pull) / self._residual_norm(solution)
+
+    def _residual_norm(self, solution: Solution) -> float:
+        assert isinstance(self.model, TunableLinear)
+        residuals = self.model.residuals(solution)
+        return float(np.sqrt(residuals @ self.model.covariance(solution).solve(residuals)))
+
+
+@dataclass(frozen=True)
+class PenalisedFit:
+    """A penalty together with the solution under it."""
+
+    chosen: ChosenPenalty
+    solution: Solution
+    basis: Basis
+
+    @property
+    def selected(self) -> Mask:
+        """The coefficients that are not zero, without the intercept."""
+        kept = self.solution.beta != 0
+        if self.basis.intercept is not None:
+            kept[self.basis.intercept] = False
+        return kept
+
+    @cached_property
+    def relevance(self) -> Array:
+        return self.chosen.relevance(self.solution)
+
+    @property
+    def radii(self) -> Array | None:
+        return self.chosen.radii(self.solution)

@@ -1,37 +1,37 @@
-"""Sinha and Rao's outlier-robust unit-level model."""
+"""The outlier-robust unit-level model of Sinha and Rao (2009), and its predictors."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from saereg._arrays import Array
-from saereg.covariance.base import Parameter
+from saereg._arrays import Array, Positions
 from saereg.covariance.layer import Layer
-from saereg.estimators.base import Mse, MseRequest
-from saereg.estimators.robust import Robust
-from saereg.estimators.unit import UnitEstimator
+from saereg.estimators.description import Description
+from saereg.estimators.interfaces import NewRows, Predictor
+from saereg.estimators.methods import Robust
+from saereg.estimators.model_checks import ModelChecks
+from saereg.estimators.splits import HuberSplit
+from saereg.estimators.unit import UnitModel, UnitPredictor, UnitSynthetic
+from saereg.exceptions import InputError
 from saereg.solvers import huber
 from saereg.uncertainty import unit_pseudo
+from saereg.uncertainty.mse import Mse, MseRequest
 
-DEFAULT_C = 3.0
 _FEWEST_FOR_MAD = 3
 
 
-@dataclass(frozen=True)
-class RobustNestedError(Robust, UnitEstimator):
-    """The unit-level REBLUP and its bias-corrected form. The units are sorted by area."""
-
-    k: float
+class RobustNestedError(UnitModel[Robust]):
+    """A random intercept. The units are sorted by area."""
 
     @property
-    def title(self) -> str:
-        return f"Robust unit-level model, k = {self.k:g}"
+    def name(self) -> str:
+        return "unit-level model"
 
     @property
-    def parameters(self) -> tuple[Parameter, ...]:
-        return self.problem.structure.parameters
+    def predictors(self) -> tuple[Predictor[Any], ...]:
+        return (UnitReblup(), CorrectedUnitReblup(c=3.0), UnitSynthetic())
 
     @cached_property
     def covariance(self) -> Layer:
@@ -39,29 +39,43 @@ class RobustNestedError(Robust, UnitEstimator):
         assert isinstance(covariance, Layer)
         return covariance
 
+    @cached_property
+    def split(self) -> HuberSplit:
+        residuals = self.problem.y - self.solution.beta @ self.problem.xt
+        return self.method.split(self.problem.xt, self.covariance, residuals)
+
+    @property
+    def converged(self) -> bool:
+        return self.solution.converged and self.split.solved
+
+    def describe(self) -> Description:
+        return self.split.added_to(super().describe())
+
+    @property
+    def cov_re(self) -> Array:
+        return np.array([[self.variance["sigma2_u"]]])
+
     @property
     def working_effects(self) -> Array:
-        return self.robust_effects.parts[0][:, None]
+        return self.split.parts[0][:, None]
 
     @property
     def sample_means(self) -> Array:
         return self.covariance.collect(self.problem.y) / self.units.counts
 
-    @property
-    def standardised_residuals(self) -> Array:
-        return self.covariance.solve(self._marginal_residuals) / np.sqrt(
-            self.covariance.inverse_diagonal
+    def coefficient_map(self) -> Array:
+        return self.split.pseudolinear.coefficient_map
+
+    def checks(self) -> ModelChecks:
+        covariance, residuals = self.covariance, self.split.residuals
+        sigma2_u, sigma2_e = self.variance["sigma2_u"], self.variance["sigma2_e"]
+        bounded = residuals * self.split.pseudolinear.residual_weights
+        return self._checks(
+            residuals=covariance.solve(residuals) / np.sqrt(covariance.inverse_diagonal),
+            effects=self.split.linear_parts[:-1],
+            shrinkage=sigma2_e / (sigma2_e + sigma2_u * self.rest.take(self.units.counts)),
+            scores=covariance.solve(self.units.xt) * bounded,
         )
-
-    @property
-    def shrinkage(self) -> Array:
-        sigma2_u, sigma2_e = self.solution.theta
-        return sigma2_e / (sigma2_e + sigma2_u * self.rest.take(self.units.counts))
-
-    def _score_parts(self) -> tuple[Array, Array, Array | None]:
-        solved_x = self.covariance.solve(self.units.xt)
-        bounded = self._marginal_residuals * self.pseudolinear.residual_weights
-        return solved_x * bounded, solved_x @ self.units.xt.T, None
 
     def refit(self, response: Array) -> Self:
         return replace(super().refit(response), units=replace(self.units, y=response))
@@ -70,62 +84,95 @@ class RobustNestedError(Robust, UnitEstimator):
         effects, errors = self.covariance.draw(rng)
         response = self.solution.beta @ self.units.xt + self.covariance.spread(effects) + errors
         means = self.covariance.collect(response) / self.units.counts
-        root = np.sqrt(self.solution.theta[:1, None])
-        return response, self._true_means(rng, means, effects[:, None], root)
+        return response, self._true_means(rng, means, effects[:, None], np.sqrt(self.cov_re))
 
-    def _medians(self, values: Array) -> Array:
-        counts = self.units.counts
-        ordered, starts = values[np.lexsort((values, self.units.codes))], np.cumsum(counts) - counts
-        return (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
 
-    def _correction_weights(self, c: float | None) -> Array:
-        """ψ_c(e/φ) / (e/φ) for each unit, with φ the MAD of its area's residuals e."""
-        errors, codes = self.robust_effects.parts[1], self.units.codes
-        mad = huber.MAD_TO_SD * self._medians(np.abs(errors - self._medians(errors)[codes]))
-        unit_sd = np.sqrt(self.solution.theta[1])
-        usable = (mad > 1e-9 * unit_sd) & (self.units.counts >= _FEWEST_FOR_MAD)
-        if c == 0:
-            return np.zeros(len(errors))
-        scale = np.where(usable, mad, unit_sd)[codes]
-        return huber.weights(errors, scale**2, DEFAULT_C if c is None else c)
+class UnitReblup(UnitPredictor[RobustNestedError]):
+    """The robust EBLUP, with the pseudolinear MSE (Warnholz 2016, equation 2.27)."""
 
-    def predict(self, predictor: str, c: float | None = None) -> Array:
-        if predictor != "reblupbc":
-            return super().predict(predictor)
-        bounded = self._correction_weights(c) * self.robust_effects.parts[1]
-        correction = self.rest.take(self.covariance.collect(bounded) / self.units.counts)
-        return super().predict("reblup") + (1 - self.rest.share) * correction
+    name = "reblup"
 
-    def _local_weights(self, predictor: str, c: float | None) -> Array:
+    def mse_types(self, model: RobustNestedError) -> tuple[str, ...]:
+        return ("pseudo", "boot")
+
+    def _effect_weights(self, model: RobustNestedError) -> Array:
+        """The weight of each unit's residual in the prediction of its area's other units."""
+        for_effects, for_errors = model.split.robust.weights
+        ratio = model.variance["sigma2_u"] / model.variance["sigma2_e"]
+        by_area = ratio * model.covariance.collect(for_errors) + for_effects
+        return ratio * for_errors / by_area[model.units.codes]
+
+    def _local_weights(self, model: RobustNestedError) -> Array:
         """The weight of each unit's residual in its own area's mean."""
-        (for_effects, for_errors), codes = self.robust_effects.weights, self.units.codes
-        ratio = self.solution.theta[0] / self.solution.theta[1]
-        local = (
-            ratio * for_errors / (ratio * self.covariance.collect(for_errors) + for_effects)[codes]
-        )
-        if predictor == "reblupbc":
-            correction = self._correction_weights(c) / self.units.counts[codes]
-            local = correction + (1 - self.covariance.collect(correction))[codes] * local
-        unobserved = np.zeros(len(self.units.counts))
-        sampled = self.rest.sampled >= 0
-        unobserved[self.rest.sampled[sampled]] = 1 - self.rest.share[sampled]
-        return unobserved[codes] * local
+        rest = model.rest
+        unobserved = np.zeros(len(model.units.counts))
+        unobserved[rest.sampled[rest.sampled >= 0]] = 1 - rest.share[rest.sampled >= 0]
+        return unobserved[model.units.codes] * self._effect_weights(model)
 
-    def mse(self, request: MseRequest) -> Mse:
+    def _variance_and_squared_bias(self, model: RobustNestedError) -> tuple[Array, Array]:
         variance, squared_bias = unit_pseudo.conditional_mse(
-            self.units,
-            self.rest,
-            self.pseudolinear.coefficient_map,
-            self._local_weights(request.predictor, request.c),
-            self.robust_effects.weights[1],
-            self.solution.theta,
+            model.units,
+            model.rest,
+            model.coefficient_map(),
+            self._local_weights(model),
+            model.split.robust.weights[1],
+            model.solution.theta,
         )
-        corrected = (self.rest.sampled >= 0) & (request.predictor == "reblupbc")
-        return Mse(np.maximum(variance, 0) + squared_bias * ~corrected)
+        return np.maximum(variance, 0), squared_bias
 
-    def weights(self, predictor: str, targets: Array) -> Array | None:
-        coefficient_map = self.pseudolinear.coefficient_map
-        if predictor == "linear":
-            return self._population_means(self.rest.x, self.units.xt)[targets] @ coefficient_map
-        local = self._local_weights(predictor, None)
-        return unit_pseudo.weight_rows(self.units, self.rest, coefficient_map, local)[targets]
+    def mse(self, model: RobustNestedError, request: MseRequest) -> Mse:
+        variance, squared_bias = self._variance_and_squared_bias(model)
+        return Mse(variance + squared_bias)
+
+    def weights(self, model: RobustNestedError, targets: Positions) -> Array:
+        local, coefficient_map = self._local_weights(model), model.coefficient_map()
+        return unit_pseudo.weight_rows(model.units, model.rest, coefficient_map, local)[targets]
+
+
+@dataclass(frozen=True)
+class CorrectedUnitReblup(UnitReblup):
+    """The REBLUP plus (1/n - 1/N) Σ φ ψ_c(e/φ), with φ the MAD of the area's errors e.
+
+    See Chambers, Chandra, Salvati and Tzavidis (2014), and Warnholz (2016, equation 2.26).
+    """
+
+    name = "reblupbc"
+    c: float
+
+    def with_constant(self, value: float) -> Self:
+        return replace(self, c=value)
+
+    def _error_weights(self, model: RobustNestedError) -> Array:
+        """ψ_c(e/φ) / (e/φ) for each unit."""
+        errors, units = model.split.parts[1], model.units
+        if self.c == 0:
+            return np.zeros(len(errors))
+        centres = _medians(errors, units.codes, units.counts)
+        deviations = np.abs(errors - centres[units.codes])
+        mad = huber.MAD_TO_SD * _medians(deviations, units.codes, units.counts)
+        unit_sd = np.sqrt(model.variance["sigma2_e"])
+        usable = (mad > 1e-9 * unit_sd) & (units.counts >= _FEWEST_FOR_MAD)
+        return huber.weights(errors, np.where(usable, mad, unit_sd)[units.codes] ** 2, self.c)
+
+    def predict(self, model: RobustNestedError) -> Array:
+        bounded = self._error_weights(model) * model.split.parts[1]
+        correction = model.rest.take(model.covariance.collect(bounded) / model.units.counts)
+        return model.prediction + (1 - model.rest.share) * correction
+
+    def estimate_new(self, model: RobustNestedError, rows: NewRows) -> Array:
+        raise InputError("'reblupbc' corrects the mean of an area. For new units use 'reblup'.")
+
+    def _effect_weights(self, model: RobustNestedError) -> Array:
+        codes = model.units.codes
+        correction = self._error_weights(model) / model.units.counts[codes]
+        left = 1 - model.covariance.collect(correction)
+        return correction + left[codes] * super()._effect_weights(model)
+
+    def mse(self, model: RobustNestedError, request: MseRequest) -> Mse:
+        variance, squared_bias = self._variance_and_squared_bias(model)
+        return Mse(variance + squared_bias * (model.rest.sampled < 0))
+
+
+def _medians(values: Array, codes: Positions, counts: Positions) -> Array:
+    ordered, starts = values[np.lexsort((values, codes))], np.cumsum(counts) - counts
+    return (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2

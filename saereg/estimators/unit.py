@@ -1,30 +1,34 @@
-"""What the linear unit-level models share."""
+"""What the linear unit-level models share.
+
+With f = n/N and bars for means, the mean of an area is f ȳ + (X̄ - f x̄)'β + (Z̄ - f z̄)'u
+(Battese, Harter and Fuller 1988; Rao and Molina 2015, chapter 7).
+"""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
-from saereg._arrays import Array
-from saereg.estimators.base import Estimator
+from saereg._arrays import Array, Positions
+from saereg.estimators.description import Description
+from saereg.estimators.interfaces import NewRows, Predictor
+from saereg.estimators.linear import LinearModel, MethodType
+from saereg.estimators.methods import Method
+from saereg.estimators.model_checks import Influence, ModelChecks
 from saereg.inputs.basis import Basis
-from saereg.solvers.records import Control, LinearProblem, Solution
 from saereg.solvers.reduction import Units
 from saereg.uncertainty.unit_analytic import UnsampledUnits
 
 
-@dataclass(frozen=True)
-class UnitEstimator(Estimator):
-    """y = Xβ + Zu + e over units. The targets are the means of the population's areas."""
+@dataclass(frozen=True, kw_only=True)
+class UnitModel(LinearModel[MethodType]):
+    """The observations are units. The targets are the means of the population's areas."""
 
     units: Units
     rest: UnsampledUnits
-    problem: LinearProblem
-    basis: Basis
     random_basis: Basis
-    control: Control
-    solution: Solution
 
     @property
     @abstractmethod
@@ -37,38 +41,47 @@ class UnitEstimator(Estimator):
         """The mean response of each sampled area."""
 
     @property
-    def effects(self) -> list[Array]:
-        return list(self.random_basis.to_user @ self.working_effects.T)
+    @abstractmethod
+    def cov_re(self) -> Array:
+        """The covariance matrix of an area's effects, in the user's units."""
+
+    @abstractmethod
+    def coefficient_map(self) -> Array | None:
+        """A in β = A y, (p, n), if β has that form."""
+
+    def describe(self) -> Description:
+        return replace(super().describe(), variance=self.variance, cov_re=self.cov_re)
 
     @property
-    def effect_shares(self) -> Array:
-        signal = self.variance["sigma2_u"] * self.units.counts
-        return signal / (signal + self.variance["sigma2_e"])
+    def effects(self) -> list[Array]:
+        return list(self.random_basis.to_user @ self.working_effects.T)
 
     @cached_property
     def fitted(self) -> Array:
         effects = self.working_effects.T[:, self.units.codes]
         return self.solution.beta @ self.units.xt + np.einsum("qn,qn->n", self.units.zt, effects)
 
+    @property
+    def prediction(self) -> Array:
+        return self._area_means(self.sample_means, self.rest.take(self.working_effects))
+
+    def random_part(self, rows: NewRows | None = None) -> Array:
+        if rows is None:
+            z = self.population_means(self.rest.z, self.units.zt)
+            return np.einsum("mq,mq->m", z, self.rest.take(self.working_effects))
+        effects = np.array(self.effects).T[rows.areas] * (rows.areas >= 0)[:, None]
+        return np.einsum("nq,nq->n", rows.z, effects)
+
+    def population_means(self, unsampled: Array, columns: Array) -> Array:
+        """Each target's means of some columns, from their unsampled part and their sample."""
+        own = self.rest.take((self.units.totals(columns) / self.units.counts).T)
+        return unsampled + self.rest.share[:, None] * own
+
     def _area_means(self, sample_means: Array, effects: Array) -> Array:
         """Each area's mean, given its sample mean and (M, q) effects, before the errors."""
         rest = self.rest
         unobserved = rest.x @ self.solution.beta + np.einsum("mq,mq->m", rest.z, effects)
         return rest.share * rest.take(sample_means) + unobserved
-
-    def _population_means(self, remainder: Array, rows: Array) -> Array:
-        own = self.rest.take((self.units.totals(rows) / self.units.counts).T)
-        return remainder + self.rest.share[:, None] * own
-
-    def predict(self, predictor: str, c: float | None = None) -> Array:
-        effects = self.rest.take(self.working_effects)
-        if predictor == "linear":
-            return self._population_means(self.rest.x, self.units.xt) @ self.solution.beta
-        if predictor == "re":
-            return np.einsum(
-                "mq,mq->m", self._population_means(self.rest.z, self.units.zt), effects
-            )
-        return self._area_means(self.sample_means, effects)
 
     def _true_means(
         self, rng: np.random.Generator, sample_means: Array, effects: Array, root: Array
@@ -77,5 +90,51 @@ class UnitEstimator(Estimator):
         rest = self.rest
         draws = rng.standard_normal((len(rest.z), len(root) + 1))[rest.ranks]
         effects = np.where(rest.sampled[:, None] >= 0, rest.take(effects), draws[:, 1:] @ root.T)
-        errors = np.sqrt(rest.error_share * self.solution.theta[-1]) * draws[:, 0]
+        errors = np.sqrt(rest.error_share * self.variance["sigma2_e"]) * draws[:, 0]
         return self._area_means(sample_means, effects) + errors
+
+    def _checks(
+        self, residuals: Array, effects: list[Array], shrinkage: Array, scores: Array
+    ) -> ModelChecks:
+        signal = self.variance["sigma2_u"] * self.units.counts
+        shares = signal / (signal + self.variance["sigma2_e"])
+        gram = self.covariance.solve(self.problem.xt) @ self.problem.xt.T
+        return ModelChecks(
+            residuals=residuals,
+            unexplained=self.effects[0][self.units.codes],
+            effects=effects,
+            effect_shares=[shares] * len(effects),
+            shrinkage=shrinkage,
+            influence=Influence.of(scores, gram, self.solution.beta, self.method.penalty),
+        )
+
+
+UnitModelType = TypeVar("UnitModelType", bound=UnitModel[Method])
+
+
+class UnitPredictor(Predictor[UnitModelType]):
+    """Sampled units count with their observed value, the others with x'β + z'u."""
+
+    def predict(self, model: UnitModelType) -> Array:
+        return model.prediction
+
+    def estimate_new(self, model: UnitModelType, rows: NewRows) -> Array:
+        return rows.x @ model.coefficients + model.random_part(rows)
+
+
+class UnitSynthetic(Predictor[UnitModel[Method]]):
+    """X̄'β alone."""
+
+    name = "linear"
+
+    def predict(self, model: UnitModel[Method]) -> Array:
+        return model.population_means(model.rest.x, model.units.xt) @ model.solution.beta
+
+    def estimate_new(self, model: UnitModel[Method], rows: NewRows) -> Array:
+        return rows.x @ model.coefficients
+
+    def weights(self, model: UnitModel[Method], targets: Positions) -> Array | None:
+        coefficient_map = model.coefficient_map()
+        if coefficient_map is None:
+            return None
+        return model.population_means(model.rest.x, model.units.xt)[targets] @ coefficient_map

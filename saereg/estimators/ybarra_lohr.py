@@ -1,4 +1,4 @@
-"""The area-level model with known errors in its covariates."""
+"""The area-level model with known errors in its covariates (Ybarra and Lohr 2008)."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,77 +8,76 @@ import numpy as np
 
 from saereg._arrays import Array
 from saereg.covariance.layer import Layer
-from saereg.estimators.base import Likelihood
-from saereg.estimators.fay_herriot import FayHerriot
+from saereg.estimators.area import AreaModel
+from saereg.estimators.description import Description
+from saereg.estimators.methods import Classical
 from saereg.solvers.covariate_errors import CovariateError, solve_noisy
 from saereg.solvers.penalty.elastic_net import PenaltyRates
-from saereg.solvers.records import LinearProblem, Solution
+from saereg.solvers.records import Control, LinearProblem, Solution
 
 
-@dataclass(frozen=True)
-class YbarraLohr(FayHerriot):
-    """The covariates' errors add t_i to area i's variance, so it leans more on its own data."""
+@dataclass(frozen=True, kw_only=True)
+class CorrectedEquations(Classical):
+    """Solves Σ w_i (x_i x_i' - C_i) β = Σ w_i x_i y_i, with C_i the errors' covariance."""
 
     error: CovariateError
 
-    @property
-    def title(self) -> str:
-        return f"Fay-Herriot model with covariate errors, {self.fitted_by}"
+    def solve(self, problem: LinearProblem, previous: Solution, control: Control) -> Solution:
+        rates = PenaltyRates.none(len(problem.xt)) if self.penalty is None else self.penalty.rates
+        return solve_noisy(problem, self.error, rates, self.name, previous, control)
+
+
+class YbarraLohr(AreaModel[CorrectedEquations]):
+    """The errors add t_i = β'C_i β to area i's variance, so it leans more on its own data."""
 
     @property
-    def mse_types(self) -> tuple[str, ...]:
-        return ("jackknife", "boot")
+    def name(self) -> str:
+        return "Fay-Herriot model with covariate errors"
 
     @cached_property
     def covariance(self) -> Layer:
-        added = self.error.added_variance(self.solution.beta)
-        return self.structure.independent(self.solution.theta[0] + added)
+        added = self.method.error.added_variance(self.solution.beta)
+        return self.structure.independent(self.variance["sigma2_u"] + added)
 
     @property
-    def likelihood(self) -> Likelihood | None:
-        return None
+    def _precisions(self) -> Array:
+        return self.structure.observed / self.covariance.diagonal
 
-    @property
-    def working_covariance(self) -> Array | None:
-        """The sandwich of the corrected normal equations."""
-        if self.penalty is not None:
+    def new_area_variance(self) -> None:
+        """A new area's variance would depend on the errors of its covariates."""
+
+    def likelihood(self) -> None:
+        """The corrected equations are not those of a likelihood."""
+
+    def coefficient_covariance(self) -> Array | None:
+        """The sandwich of the corrected equations."""
+        if self.method.penalty is not None:
             return None
-        error, xt, n_areas = self.error, self.problem.xt, self.n_sampled_areas
-        weights = self.structure.observed / self.covariance.diagonal
+        error, xt, n_areas = self.method.error, self.problem.xt, self.n_sampled_areas
         correction = (error.loadings.T * (error.loadings @ self.solution.beta)) @ error.variances
-        terms = np.linalg.solve(
-            error.corrected_gram(xt, weights), (xt * self.residuals + correction) * weights
-        )
-        return terms @ terms.T * n_areas / (n_areas - len(xt))
+        scores = (xt * self.residuals + correction) * self._precisions
+        terms = np.linalg.solve(error.corrected_gram(xt, self._precisions), scores)
+        working = terms @ terms.T * n_areas / (n_areas - len(xt))
+        return self.basis.to_user @ working @ self.basis.to_user.T
 
-    def boundary_notes(self) -> list[str]:
-        notes, weights = (
-            super().boundary_notes(),
-            self.structure.observed / self.covariance.diagonal,
+    def describe(self) -> Description:
+        description, selected = super().describe(), self.solution.beta != 0
+        if not self.method.error.exceeds_variation(self.problem.xt, self._precisions, selected):
+            return description
+        note = (
+            "The error variances in x_var exceed the variation of the selected covariates, so "
+            "only the penalty holds their coefficients. Check x_var before relying on this fit."
         )
-        if self.error.exceeds_variation(self.problem.xt, weights, self.solution.beta != 0):
-            notes.append(
-                "The error variances in x_var exceed the variation of the selected covariates, so "
-                "only the penalty holds their coefficients. Check x_var before relying on this fit."
-            )
-        return notes
-
-    def solve(self, problem: LinearProblem) -> Solution:
-        rates = PenaltyRates.none(len(problem.xt)) if self.penalty is None else self.penalty.rates
-        return solve_noisy(problem, self.error, rates, self.method, self.solution, self.control)
+        return replace(description, boundary_notes=(*description.boundary_notes, note))
 
     def simulate(self, rng: np.random.Generator) -> tuple[Array, Array]:
         """The response is y on top of the covariates, which are drawn afresh too."""
+        error = self.method.error
         effects, errors = self.structure.at(self.solution.theta).draw(rng)
-        noise = np.sqrt(self.error.variances) * rng.standard_normal(self.error.variances.shape)
-        y = self.linear + effects + errors * ~self.structure.exact
-        return np.vstack(
-            [y, self.problem.xt + self.error.loadings.T @ noise]
-        ), self.linear + effects
+        noise = np.sqrt(error.variances) * rng.standard_normal(error.variances.shape)
+        truth = self.linear + effects
+        y = truth + errors * ~self.structure.exact
+        return np.vstack([y, self.problem.xt + error.loadings.T @ noise]), truth
 
     def refit(self, response: Array) -> Self:
-        problem = replace(self.problem, y=response[0], xt=response[1:])
-        return replace(self, problem=problem, solution=self.solve(problem))
-
-    def weights(self, predictor: str, targets: Array) -> Array | None:
-        return None
+        return self._solved_for(replace(self.problem, y=response[0], xt=response[1:]))

@@ -1,6 +1,7 @@
 """The unit-level model of Battese, Harter and Fuller."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,17 +9,26 @@ import numpy as np
 from saereg._arguments import one_of
 from saereg._arrays import Mask
 from saereg._parallel import one_thread
+from saereg.estimators.methods import Classical
 from saereg.estimators.nested_error import NestedError
 from saereg.inputs.penalties import ElasticNet, as_penalty
-from saereg.models.options import Start, solver_control, unit_starting_values
 from saereg.models.penalty_plan import PenaltyPlan, response_spread
-from saereg.models.unit_problem import UnitInput
+from saereg.models.specs import UnitSpec
+from saereg.models.starts import Start, unit_starting_values
+from saereg.models.unit_input import UnitInput
 from saereg.results.fit import Fit
-from saereg.results.unit_fit import UnitFit
 from saereg.solvers.likelihood import solve_classical
 from saereg.solvers.penalty.tunable import TunableUnits
 from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE, Control
 from saereg.solvers.reduction import Reduction
+
+
+@dataclass(frozen=True, kw_only=True)
+class BhfSpec(UnitSpec):
+    """The arguments of `bhf`."""
+
+    method: str | None
+    penalty: str | ElasticNet | None
 
 
 def bhf(
@@ -66,6 +76,14 @@ def bhf(
     Fit
         Without a population it has parameters and predicts new units, but gives no area means.
 
+    References
+    ----------
+    Battese, Harter and Fuller (1988). An error-components model for prediction of county crop
+    areas using survey and satellite data. Journal of the American Statistical Association 83, 28-36.
+
+    Prasad and Rao (1990). The estimation of the mean squared error of small-area estimators.
+    Journal of the American Statistical Association 85, 163-171.
+
     Examples
     --------
     >>> import saereg as sae
@@ -75,16 +93,29 @@ def bhf(
     >>> fit.estimates()["estimate"].head(2).round(2).tolist()
     [122.58, 123.53]
     """
-    arguments = {name: value for name, value in locals().items() if name != "formula"}
-    control = solver_control(tol, max_iter)
-    chosen = as_penalty(penalty)
-    methods, context = (("reml", "ml"), "") if chosen is None else (("ml",), " with a penalty")
-    method = one_of(methods[0] if method is None else method, methods, "method", context)
+    spec = BhfSpec(
+        formula=formula,
+        data=data,
+        pop_means=pop_means,
+        pop_size=pop_size,
+        census=census,
+        method=method,
+        penalty=penalty,
+        missing=missing,
+        start=start,
+        tol=tol,
+        max_iter=max_iter,
+    )
     with one_thread:
-        given = UnitInput.read(bhf, formula, arguments)
-        return fit_nested_error(
-            given, method, {} if chosen is None else {"": (chosen, True)}, start, control
-        )
+        return _fit(spec)
+
+
+def _fit(spec: BhfSpec) -> Fit:
+    control, penalty = spec.control, as_penalty(spec.penalty)
+    methods, context = (("reml", "ml"), "") if penalty is None else (("ml",), " with a penalty")
+    method = one_of(methods[0] if spec.method is None else spec.method, methods, "method", context)
+    penalties = {} if penalty is None else {"": (penalty, True)}
+    return fit_nested_error(UnitInput.read(bhf, spec), method, penalties, spec.start, control)
 
 
 def fit_nested_error(
@@ -99,7 +130,8 @@ def fit_nested_error(
     if penalties:
         spread = response_spread(design.y, design.formula.response_text)
         plan = PenaltyPlan.of(penalties, design.x, design.terms, spread, "unit")
-    basis, random_basis = plan.basis if plan else given.orthogonal_basis(), given.random_basis()
+    basis = given.orthogonal_basis() if plan is None else plan.basis
+    random_basis = given.random_basis()
     units = given.units(basis, random_basis)
     reduction = Reduction(units)
     given.require_identified(reduction, penalised=plan is not None)
@@ -108,19 +140,17 @@ def fit_nested_error(
     if plan is None:
         solution, tuned = solve_classical(problem, method, theta, control), None
     else:
-        model = TunableUnits(problem, method, reduction)
-        solution, tuned = plan.solve(model, np.arange(len(design.areas)), control)
-    rest = given.remainder(units, basis, random_basis)
-    estimator = NestedError(
-        units,
-        rest,
-        problem,
-        basis,
-        random_basis,
-        control,
-        solution,
-        reduction,
-        method,
-        penalty=tuned,
+        tunable = TunableUnits(problem, method, reduction)
+        solution, tuned = plan.solve(tunable, np.arange(len(design.areas)), control)
+    model = NestedError(
+        problem=problem,
+        basis=basis,
+        method=Classical(method, tuned),
+        control=control,
+        solution=solution,
+        units=units,
+        rest=given.unsampled_units(units, basis, random_basis),
+        random_basis=random_basis,
+        reduction=reduction,
     )
-    return UnitFit(given.call, estimator, design, given.population)
+    return given.fit(model)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from saereg._arguments import one_of
-from saereg.estimators.base import coefficient_of_variation
 from saereg.exceptions import DataWarning, InputError, counted, listing, warn
 from saereg.survey.direct import direct_estimates
 from saereg.survey.sample import read_sample
+from saereg.uncertainty.mse import coefficient_of_variation
 
 
 def direct(
@@ -53,6 +53,10 @@ def direct(
     pandas.DataFrame
         `direct`, `sampling_var`, `n` and `cv`, indexed by area. Join area covariates to it and
         pass it to `fh`.
+
+    References
+    ----------
+    Särndal, Swensson and Wretman (1992). Model Assisted Survey Sampling. Springer, chapter 10.
 
     Examples
     --------

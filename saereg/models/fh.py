@@ -1,20 +1,24 @@
 """The Fay-Herriot model."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from saereg._arguments import one_of
 from saereg._parallel import one_thread
-from saereg.estimators.fay_herriot import FayHerriot
-from saereg.estimators.ybarra_lohr import YbarraLohr
+from saereg.estimators.area import AreaModel
+from saereg.estimators.area_predictors import classical_predictors
+from saereg.estimators.methods import Classical
+from saereg.estimators.ybarra_lohr import CorrectedEquations, YbarraLohr
 from saereg.exceptions import InputError, listing
 from saereg.inputs.basis import Basis
 from saereg.inputs.correlation import Correlation
 from saereg.inputs.covariate_error import checked_x_var, covariate_errors
 from saereg.inputs.penalties import ElasticNet, as_penalty
-from saereg.models.area_problem import AreaInput
-from saereg.models.options import Start, solver_control, starting_values
+from saereg.models.area_input import AreaInput
 from saereg.models.penalty_plan import PenaltyPlan
+from saereg.models.specs import AreaSpec
+from saereg.models.starts import Start, starting_values
 from saereg.results.fit import Fit
 from saereg.solvers import likelihood
 from saereg.solvers.covariate_errors import CovariateError
@@ -22,6 +26,15 @@ from saereg.solvers.penalty.elastic_net import PenaltyRates
 from saereg.solvers.penalty.linear import CollapseError
 from saereg.solvers.penalty.tunable import TunableAreas, TunableNoisyAreas
 from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE, Control, LinearProblem
+
+
+@dataclass(frozen=True, kw_only=True)
+class FhSpec(AreaSpec):
+    """The arguments of `fh`."""
+
+    method: str | None
+    penalty: str | ElasticNet | None
+    x_var: Mapping[str, str] | None
 
 
 def fh(
@@ -91,6 +104,20 @@ def fh(
     -------
     Fit
 
+    References
+    ----------
+    Fay and Herriot (1979). Estimates of income for small places: an application of James-Stein
+    procedures to census data. Journal of the American Statistical Association 74, 269-277.
+
+    Prasad and Rao (1990). The estimation of the mean squared error of small-area estimators.
+    Journal of the American Statistical Association 85, 163-171.
+
+    Ybarra and Lohr (2008). Small area estimation when auxiliary information is measured with
+    error. Biometrika 95, 919-931.
+
+    Burgard, Krause and Kreber (2019). Regularized area-level modelling for robust small area
+    estimation in the presence of unknown covariate measurement errors.
+
     Examples
     --------
     >>> import saereg as sae
@@ -102,34 +129,60 @@ def fh(
     1      1.099     1.022  0.116
     2      1.075     1.048  0.073
     """
-    arguments = {name: value for name, value in locals().items() if name != "formula"}
-    control = solver_control(tol, max_iter)
-    chosen = as_penalty(penalty)
-    if x_var is not None:
-        arguments["x_var"] = x_var = checked_x_var(x_var)
-        if correlation is not None:
-            raise InputError("x_var needs independent areas. With a correlation, use a penalty.")
-    method = _checked_method(method, correlation is not None, chosen is not None, x_var is not None)
+    spec = FhSpec(
+        formula=formula,
+        data=data,
+        sampling_var=sampling_var,
+        area=area,
+        time=time,
+        correlation=correlation,
+        method=method,
+        penalty=penalty,
+        x_var=x_var,
+        transform=transform,
+        effective_size=effective_size,
+        missing=missing,
+        start=start,
+        tol=tol,
+        max_iter=max_iter,
+    )
     with one_thread:
-        given = AreaInput.read(fh, formula, arguments)
-        theta = starting_values(start, given.structure.parameters, given.design.terms.names)
-        plan = None if chosen is None else given.penalty_plan(chosen)
-        # With fewer spare rows the adjusted likelihood rises for ever.
-        basis = (
-            plan.basis
-            if plan
-            else given.orthogonal_basis(3 if likelihood.is_adjusted(method) else 1)
+        return _fit(spec)
+
+
+def _fit(spec: FhSpec) -> Fit:
+    control, penalty = spec.control, as_penalty(spec.penalty)
+    x_var = None if spec.x_var is None else checked_x_var(spec.x_var)
+    if x_var is not None and spec.correlation is not None:
+        raise InputError("x_var needs independent areas. With a correlation, use a penalty.")
+    method = _checked_method(
+        spec.method, spec.correlation is not None, penalty is not None, x_var is not None
+    )
+    given = AreaInput.read(fh, replace(spec, x_var=x_var), (x_var or {}).values())
+    theta = starting_values(spec.start, given.structure.parameters, given.design.terms.names)
+    plan = None if penalty is None else given.penalty_plan(penalty)
+    # With fewer spare rows the adjusted likelihood rises for ever.
+    spare_rows = 3 if likelihood.is_adjusted(method) else 1
+    basis = given.orthogonal_basis(spare_rows) if plan is None else plan.basis
+    problem = given.problem(basis)
+    if x_var is not None:
+        return given.fit(
+            _with_covariate_errors(given, x_var, problem, basis, plan, method, control)
         )
-        problem = given.problem(basis)
-        if x_var is not None:
-            return given.result(
-                _with_covariate_errors(given, x_var, problem, basis, plan, method, control)
-            )
-        if plan is None:
-            solution, tuned = likelihood.solve_classical(problem, method, theta, control), None
-        else:
-            solution, tuned = plan.solve(TunableAreas(problem, method), given.area_order(), control)
-        return given.result(FayHerriot(problem, basis, control, solution, method, penalty=tuned))
+    if plan is None:
+        solution, tuned = likelihood.solve_classical(problem, method, theta, control), None
+    else:
+        solution, tuned = plan.solve(TunableAreas(problem, method), given.area_order(), control)
+    model = AreaModel(
+        problem=problem,
+        basis=basis,
+        method=Classical(method, tuned),
+        control=control,
+        solution=solution,
+        scale=given.scale,
+        predictors=classical_predictors(is_linear=plan is None),
+    )
+    return given.fit(model)
 
 
 def _checked_method(method: str | None, correlated: bool, penalised: bool, noisy: bool) -> str:
@@ -156,16 +209,24 @@ def _with_covariate_errors(
 ) -> YbarraLohr:
     columns, variances = covariate_errors(given.design, x_var)
     error = CovariateError(given.grid.scatter(variances), basis.rotation[columns])
-    model = TunableNoisyAreas(problem, method, error)
+    tunable, tuned = TunableNoisyAreas(problem, method, error), None
     if plan is not None:
-        solution, tuned = plan.solve(model, given.area_order(), control)
-        return YbarraLohr(problem, basis, control, solution, method, error, penalty=tuned)
-    try:
-        solution = model.solve(PenaltyRates.none(len(problem.xt)), None, control)
-    except CollapseError:
-        raise InputError(
-            f"The error variances in x_var are as large as the variation of {listing(x_var)} itself, "
-            "so nothing is left to estimate from. Check that they are variances on the covariate's "
-            "scale, or drop the covariate."
-        ) from None
-    return YbarraLohr(problem, basis, control, solution, method, error)
+        solution, tuned = plan.solve(tunable, given.area_order(), control)
+    else:
+        try:
+            solution = tunable.solve(PenaltyRates.none(len(problem.xt)), None, control)
+        except CollapseError:
+            raise InputError(
+                f"The error variances in x_var are as large as the variation of {listing(x_var)} "
+                "itself, so nothing is left to estimate from. Check that they are variances on the "
+                "covariate's scale, or drop the covariate."
+            ) from None
+    return YbarraLohr(
+        problem=problem,
+        basis=basis,
+        method=CorrectedEquations(method, tuned, error=error),
+        control=control,
+        solution=solution,
+        scale=given.scale,
+        predictors=classical_predictors(is_linear=False),
+    )

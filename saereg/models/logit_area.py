@@ -1,22 +1,34 @@
 """The area-level logit mixed model."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from saereg._parallel import one_thread
 from saereg.analysis.call import Call
-from saereg.estimators.logit import LogitArea
-from saereg.inputs import areas as area_design
+from saereg.analysis.record import record_fit
+from saereg.estimators.logit_area import LogitArea
+from saereg.inputs.areas import area_formula, area_table, build_area_design
 from saereg.inputs.counts import counts_and_trials
 from saereg.inputs.grid import build_grid
 from saereg.inputs.penalties import ElasticNet
-from saereg.models.logit_problem import solve_logit
-from saereg.models.options import Start
+from saereg.models.logit_input import LogitSample, solve_logit
+from saereg.models.specs import LogitSpec
+from saereg.models.starts import Start
+from saereg.results.area_layout import AreaLayout
 from saereg.results.fit import Fit
-from saereg.results.logit_fit import LogitAreaFit
 from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE
+from saereg.survey.direct import binomial_shares
 from saereg.tables.table import Table
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogitAreaSpec(LogitSpec):
+    """The arguments of `logit_area`."""
+
+    trials: str
+    area: str | None
 
 
 def logit_area(
@@ -53,6 +65,14 @@ def logit_area(
     -------
     Fit
 
+    References
+    ----------
+    Jiang and Lahiri (2001). Empirical best prediction for small area inference with binary data.
+    Annals of the Institute of Statistical Mathematics 53, 217-243.
+
+    Krause. Regularization Methods for Statistical Modelling in Small Area Estimation. Thesis,
+    Universität Trier, chapter 6.
+
     Examples
     --------
     >>> import saereg as sae
@@ -65,22 +85,44 @@ def logit_area(
     Alexander    0.00  1.18
     Anson        9.55  5.13
     """
-    arguments = {name: value for name, value in locals().items() if name != "formula"}
+    spec = LogitAreaSpec(
+        formula=formula,
+        data=data,
+        trials=trials,
+        area=area,
+        penalty=penalty,
+        n_quad=n_quad,
+        missing=missing,
+        start=start,
+        tol=tol,
+        max_iter=max_iter,
+    )
     with one_thread:
-        table = area_design.area_table(Table.of(data), area)
-        parsed = area_design.area_formula(
-            formula, table, [n for n in (area, trials) if isinstance(n, str)]
-        )
-        cases, sizes = counts_and_trials(table, parsed, trials)
-        design = area_design.build_area_design(table, parsed, cases, ~np.isnan(cases), missing)
-        grid = build_grid(table, area, None, None, design.sampled)
-        rows = np.flatnonzero(design.sampled)[np.argsort(grid.cells[design.sampled])]
-        order = grid.area_order(design.sampled, area is not None, sizes, cases)
-        sample = (cases[rows], sizes[rows], design.x[rows], np.ones(len(rows), dtype=np.intp))
-        solved = solve_logit(*sample, design.terms, parsed.response_text, order, arguments)
-        observed = grid.scatter(design.sampled)
-        xt = grid.scatter(solved.basis.apply(design.x).T * design.complete)
-        estimator = LogitArea(*solved, np.where(observed, np.cumsum(observed) - 1, -1), xt)
-        share = cases / sizes
-        call = Call(logit_area, parsed, {**arguments, "data": table.frame})
-        return LogitAreaFit(call, estimator, design, grid, share, share * (1 - share) / sizes)
+        return _fit(spec)
+
+
+def _fit(spec: LogitAreaSpec) -> Fit:
+    table = area_table(Table.of(spec.data), spec.area)
+    roles = [name for name in (spec.area, spec.trials) if isinstance(name, str)]
+    parsed = area_formula(spec.formula, table, roles)
+    cases, sizes = counts_and_trials(table, parsed, spec.trials)
+    design = build_area_design(table, parsed, cases, ~np.isnan(cases), spec.missing)
+    grid = build_grid(table, spec.area, None, None, design.sampled)
+    rows = np.flatnonzero(design.sampled)[np.argsort(grid.cells[design.sampled])]
+    sample = LogitSample(
+        cases=cases[rows],
+        trials=sizes[rows],
+        x=design.x[rows],
+        rows_per_area=np.ones(len(rows), dtype=np.intp),
+        area_order=grid.area_order(design.sampled, spec.area is not None, sizes, cases),
+    )
+    solved = solve_logit(spec, sample, design.terms, parsed.response_text)
+    observed = grid.scatter(design.sampled)
+    model = LogitArea(
+        solved=solved,
+        sampled=np.where(observed, np.cumsum(observed) - 1, -1),
+        xt=grid.scatter(solved.basis.apply(design.x).T * design.complete),
+    )
+    call = Call(logit_area, parsed, replace(spec, data=table.frame))
+    layout = AreaLayout.of(design, grid, *binomial_shares(cases, sizes), spec.area)
+    return Fit(record_fit(call, model, layout, spec.trials))

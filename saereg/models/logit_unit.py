@@ -1,11 +1,13 @@
 """The unit-level logit mixed model."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from saereg._parallel import one_thread
 from saereg.analysis.call import Call
+from saereg.analysis.record import record_fit
 from saereg.estimators.logit_unit import LogitUnit
 from saereg.inputs.census import census_source, require_single_units
 from saereg.inputs.census_rows import census_rows
@@ -13,12 +15,21 @@ from saereg.inputs.counts import binary_response, counts_and_trials
 from saereg.inputs.penalties import ElasticNet
 from saereg.inputs.population import read_population
 from saereg.inputs.units import build_unit_design, unit_formula
-from saereg.models.logit_problem import solve_logit
-from saereg.models.options import Start
+from saereg.models.logit_input import LogitSample, solve_logit
+from saereg.models.specs import LogitSpec
+from saereg.models.starts import Start
 from saereg.results.fit import Fit
-from saereg.results.logit_fit import LogitUnitFit
+from saereg.results.unit_layout import UnitLayout
 from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE
 from saereg.tables.table import Table
+
+
+@dataclass(frozen=True, kw_only=True)
+class LogitUnitSpec(LogitSpec):
+    """The arguments of `logit_unit`."""
+
+    census: object
+    trials: str | None
 
 
 def logit_unit(
@@ -56,6 +67,14 @@ def logit_unit(
     -------
     Fit
 
+    References
+    ----------
+    Jiang and Lahiri (2001). Empirical best prediction for small area inference with binary data.
+    Annals of the Institute of Statistical Mathematics 53, 217-243.
+
+    Krause. Regularization Methods for Statistical Modelling in Small Area Estimation. Thesis,
+    Universität Trier, chapter 6.
+
     Examples
     --------
     >>> import saereg as sae
@@ -64,30 +83,56 @@ def logit_unit(
     >>> list(fit.params.index)
     ['Intercept', 'corn_pixels']
     """
-    arguments = {name: value for name, value in locals().items() if name != "formula"}
+    spec = LogitUnitSpec(
+        formula=formula,
+        data=data,
+        census=census,
+        trials=trials,
+        penalty=penalty,
+        n_quad=n_quad,
+        missing=missing,
+        start=start,
+        tol=tol,
+        max_iter=max_iter,
+    )
     with one_thread:
-        table, source = Table.of(data), None if census is None else census_source(census)
-        parsed = unit_formula(formula, table.frame.columns, [trials], slopes=False)
-        if trials is None:
-            (cases, event), sizes = binary_response(table, parsed), np.ones(len(table))
-        else:
-            (cases, sizes), event = counts_and_trials(table, parsed, trials), None
-        if trials is not None and source is not None:
-            require_single_units(source, trials)
-        design = build_unit_design(table, parsed, cases, missing, trials=sizes)
-        population = read_population(design, None, None, source)
-        # An order that neither the rows' order nor the columns' units change, for seeded draws.
-        spans = np.ptp(design.x, axis=0)
-        order = np.lexsort((design.y, design.x @ (1 / np.where(spans > 0, spans, 1)), design.codes))
-        sample = (design.y[order], sizes[design.used][order], design.x[order], design.counts)
-        areas = np.arange(len(design.areas))
-        solved = solve_logit(*sample, design.terms, parsed.response_text, areas, arguments)
-        if population is None or source is None:
-            estimator = LogitUnit(*solved, areas[:0], [], np.empty(0), areas[:0], event)
-        else:
-            rows = census_rows(source, design, population.labels, solved.basis)
-            estimator = LogitUnit(
-                *solved, population.sampled, rows, population.sizes, population.ranks, event
-            )
-        call = Call(logit_unit, parsed, {**arguments, "data": table.frame, "census": source})
-        return LogitUnitFit(call, estimator, design, population, order)
+        return _fit(spec)
+
+
+def _fit(spec: LogitUnitSpec) -> Fit:
+    table = Table.of(spec.data)
+    source = None if spec.census is None else census_source(spec.census)
+    parsed = unit_formula(spec.formula, table.frame.columns, [spec.trials], slopes=False)
+    sizes, event = np.ones(len(table)), None
+    if spec.trials is None:
+        cases, event = binary_response(table, parsed)
+    else:
+        cases, sizes = counts_and_trials(table, parsed, spec.trials)
+        if source is not None:
+            require_single_units(source, spec.trials)
+    design = build_unit_design(table, parsed, cases, spec.missing, trials=sizes)
+    population = read_population(design, None, None, source)
+    # An order that neither the rows' order nor the columns' units change, for seeded draws.
+    spans = np.ptp(design.x, axis=0)
+    order = np.lexsort((design.y, design.x @ (1 / np.where(spans > 0, spans, 1)), design.codes))
+    sample = LogitSample(
+        cases=design.y[order],
+        trials=sizes[design.used][order],
+        x=design.x[order],
+        rows_per_area=design.counts,
+        area_order=np.arange(len(design.areas)),
+    )
+    solved = solve_logit(spec, sample, design.terms, parsed.response_text)
+    none = np.empty(0, dtype=np.intp)
+    model = LogitUnit(solved=solved, sampled=none, census=[], sizes=none, ranks=none, event=event)
+    if population is not None and source is not None:
+        model = replace(
+            model,
+            sampled=population.sampled,
+            census=census_rows(source, design, population.labels, solved.basis),
+            sizes=population.sizes,
+            ranks=population.ranks,
+        )
+    call = Call(logit_unit, parsed, replace(spec, data=table.frame, census=source))
+    layout = UnitLayout(design, population, {"census": source}, order)
+    return Fit(record_fit(call, model, layout, spec.trials))

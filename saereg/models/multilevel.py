@@ -1,5 +1,6 @@
 """The model that combines unit and area covariates, each level under its own penalty."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,19 @@ import numpy as np
 from saereg._parallel import one_thread
 from saereg.inputs.penalties import ElasticNet, as_penalty
 from saereg.models.bhf import fit_nested_error
-from saereg.models.options import Start, solver_control
-from saereg.models.unit_problem import UnitInput
+from saereg.models.specs import UnitSpec
+from saereg.models.starts import Start
+from saereg.models.unit_input import UnitInput
 from saereg.results.fit import Fit
 from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultilevelSpec(UnitSpec):
+    """The arguments of `multilevel`."""
+
+    unit_penalty: str | ElasticNet | None
+    area_penalty: str | ElasticNet | None
 
 
 def multilevel(
@@ -51,6 +61,11 @@ def multilevel(
     -------
     Fit
 
+    References
+    ----------
+    Burgard, Krause and Münnich (2019). Penalized small area models for the combination of unit-
+    and area-level data.
+
     Examples
     --------
     >>> import saereg as sae
@@ -62,21 +77,38 @@ def multilevel(
     >>> fit.lam.to_dict()
     {'unit': 5.0, 'area': 20.0}
     """
-    arguments = {name: value for name, value in locals().items() if name != "formula"}
-    control = solver_control(tol, max_iter)
-    penalties = {
-        "unit": as_penalty(unit_penalty, "unit_penalty"),
-        "area": as_penalty(area_penalty, "area_penalty"),
-    }
+    spec = MultilevelSpec(
+        formula=formula,
+        data=data,
+        area_data=area_data,
+        pop_means=pop_means,
+        pop_size=pop_size,
+        census=census,
+        unit_penalty=unit_penalty,
+        area_penalty=area_penalty,
+        missing=missing,
+        start=start,
+        tol=tol,
+        max_iter=max_iter,
+    )
     with one_thread:
-        given = UnitInput.read(multilevel, formula, arguments)
-        design = given.design
-        codes = np.array(design.terms.term_codes)
-        varies = np.array([not design.is_area_level(column) for column in design.x.T])
-        is_unit_level = np.isin(codes, codes[varies])
-        by_level = {
-            name: (penalty, is_unit_level == (name == "unit"))
-            for name, penalty in penalties.items()
-            if penalty is not None
-        }
-        return fit_nested_error(given, "ml", by_level, start, control)
+        return _fit(spec)
+
+
+def _fit(spec: MultilevelSpec) -> Fit:
+    control = spec.control
+    penalties = {
+        "unit": as_penalty(spec.unit_penalty, "unit_penalty"),
+        "area": as_penalty(spec.area_penalty, "area_penalty"),
+    }
+    given = UnitInput.read(multilevel, spec)
+    design = given.design
+    codes = np.array(design.terms.term_codes)
+    varies = np.array([not design.is_area_level(column) for column in design.x.T])
+    is_unit_level = np.isin(codes, codes[varies])
+    by_level = {
+        name: (penalty, is_unit_level == (name == "unit"))
+        for name, penalty in penalties.items()
+        if penalty is not None
+    }
+    return fit_nested_error(given, "ml", by_level, spec.start, control)

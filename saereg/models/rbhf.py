@@ -1,5 +1,6 @@
 """The outlier-robust unit-level model."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,22 @@ from saereg._arguments import positive
 from saereg._parallel import one_thread
 from saereg.covariance.layer import Groups
 from saereg.covariance.units import NestedStructure
+from saereg.estimators.methods import Robust
 from saereg.estimators.robust_unit import RobustNestedError
-from saereg.models.options import Start, solver_control, starting_coefficients, starting_values
-from saereg.models.unit_problem import UnitInput
+from saereg.models.specs import UnitSpec
+from saereg.models.starts import Start, starting_coefficients, starting_values
+from saereg.models.unit_input import UnitInput
 from saereg.results.fit import Fit
-from saereg.results.unit_fit import UnitFit
 from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE, LinearProblem
 from saereg.solvers.reduction import Reduction, Units
 from saereg.solvers.robust import solve_robust
+
+
+@dataclass(frozen=True, kw_only=True)
+class RbhfSpec(UnitSpec):
+    """The arguments of `rbhf`."""
+
+    k: float
 
 
 def rbhf(
@@ -48,6 +57,13 @@ def rbhf(
     -------
     Fit
 
+    References
+    ----------
+    Sinha and Rao (2009). Robust small area estimation. Canadian Journal of Statistics 37, 381-399.
+
+    Chambers, Chandra, Salvati and Tzavidis (2014). Outlier robust small area estimation. Journal
+    of the Royal Statistical Society B 76, 47-69.
+
     Examples
     --------
     >>> import saereg as sae
@@ -57,24 +73,42 @@ def rbhf(
     >>> list(fit.mse())
     ['direct', 'reblup', 'reblupbc', 'sampling_var', 'pseudo', 'pseudobc']
     """
-    arguments = {name: value for name, value in locals().items() if name != "formula"}
-    control = solver_control(tol, max_iter)
-    k = positive(k, "k", infinite=True)
+    spec = RbhfSpec(
+        formula=formula,
+        data=data,
+        pop_means=pop_means,
+        pop_size=pop_size,
+        census=census,
+        k=k,
+        missing=missing,
+        start=start,
+        tol=tol,
+        max_iter=max_iter,
+    )
     with one_thread:
-        given = UnitInput.read(rbhf, formula, arguments, slopes=False)
-        basis, random_basis = given.orthogonal_basis(), given.random_basis()
-        units = given.units(basis, random_basis)
-        given.require_identified(Reduction(units))
-        order = np.lexsort((units.y, units.codes))
-        units = Units(units.y[order], units.xt[:, order], units.zt, units.codes[order])
-        problem = LinearProblem(units.y, units.xt, NestedStructure(Groups(units.counts)))
-        names = given.design.terms.names
-        theta = starting_values(start, problem.structure.parameters, names)
-        solution = solve_robust(
-            problem, k, theta, control, starting_coefficients(start, names, basis)
-        )
-        rest = given.remainder(units, basis, random_basis)
-        estimator = RobustNestedError(
-            units, rest, problem, basis, random_basis, control, solution, k
-        )
-        return UnitFit(given.call, estimator, given.design, given.population, order)
+        return _fit(spec)
+
+
+def _fit(spec: RbhfSpec) -> Fit:
+    control, k = spec.control, positive(spec.k, "k", infinite=True)
+    given = UnitInput.read(rbhf, spec, slopes=False)
+    basis, random_basis = given.orthogonal_basis(), given.random_basis()
+    units = given.units(basis, random_basis)
+    given.require_identified(Reduction(units))
+    order = np.lexsort((units.y, units.codes))
+    units = Units(units.y[order], units.xt[:, order], units.zt, units.codes[order])
+    problem = LinearProblem(units.y, units.xt, NestedStructure(Groups(units.counts)))
+    names = given.design.terms.names
+    theta = starting_values(spec.start, problem.structure.parameters, names)
+    beta = starting_coefficients(spec.start, names, basis)
+    model = RobustNestedError(
+        problem=problem,
+        basis=basis,
+        method=Robust(k),
+        control=control,
+        solution=solve_robust(problem, k, theta, control, beta),
+        units=units,
+        rest=given.unsampled_units(units, basis, random_basis),
+        random_basis=random_basis,
+    )
+    return given.fit(model, order)

@@ -1,16 +1,27 @@
 """The outlier-robust Fay-Herriot model."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from saereg._arguments import positive
 from saereg._parallel import one_thread
-from saereg.estimators.robust_area import RobustFayHerriot
+from saereg.estimators.area import AreaModel
+from saereg.estimators.area_predictors import ROBUST_PREDICTORS
+from saereg.estimators.methods import Robust
 from saereg.inputs.correlation import Correlation
-from saereg.models.area_problem import AreaInput
-from saereg.models.options import Start, solver_control, starting_coefficients, starting_values
+from saereg.models.area_input import AreaInput
+from saereg.models.specs import AreaSpec
+from saereg.models.starts import Start, starting_coefficients, starting_values
 from saereg.results.fit import Fit
 from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE
 from saereg.solvers.robust import solve_robust
+
+
+@dataclass(frozen=True, kw_only=True)
+class RfhSpec(AreaSpec):
+    """The arguments of `rfh`."""
+
+    k: float
 
 
 def rfh(
@@ -50,6 +61,13 @@ def rfh(
     -------
     Fit
 
+    References
+    ----------
+    Sinha and Rao (2009). Robust small area estimation. Canadian Journal of Statistics 37, 381-399.
+
+    Warnholz (2016). Small Area Estimation Using Robust Extensions to Area Level Models. Thesis,
+    Freie Universität Berlin.
+
     Examples
     --------
     >>> import saereg as sae
@@ -61,14 +79,39 @@ def rfh(
     1     0.022   1.099   1.027     1.027
     2     0.039   1.075   1.044     1.044
     """
-    arguments = {name: value for name, value in locals().items() if name != "formula"}
-    control = solver_control(tol, max_iter)
-    k = positive(k, "k", infinite=True)
+    spec = RfhSpec(
+        formula=formula,
+        data=data,
+        sampling_var=sampling_var,
+        area=area,
+        time=time,
+        correlation=correlation,
+        k=k,
+        transform=transform,
+        effective_size=effective_size,
+        missing=missing,
+        start=start,
+        tol=tol,
+        max_iter=max_iter,
+    )
     with one_thread:
-        given = AreaInput.read(rfh, formula, arguments)
-        basis = given.orthogonal_basis()
-        problem, names = given.problem(basis), given.design.terms.names
-        theta = starting_values(start, given.structure.parameters, names)
-        beta = starting_coefficients(start, names, basis)
-        solution = solve_robust(problem, k, theta, control, beta)
-        return given.result(RobustFayHerriot(problem, basis, control, solution, k))
+        return _fit(spec)
+
+
+def _fit(spec: RfhSpec) -> Fit:
+    control, k = spec.control, positive(spec.k, "k", infinite=True)
+    given = AreaInput.read(rfh, spec)
+    basis, names = given.orthogonal_basis(), given.design.terms.names
+    problem = given.problem(basis)
+    theta = starting_values(spec.start, given.structure.parameters, names)
+    beta = starting_coefficients(spec.start, names, basis)
+    model = AreaModel(
+        problem=problem,
+        basis=basis,
+        method=Robust(k),
+        control=control,
+        solution=solve_robust(problem, k, theta, control, beta),
+        scale=given.scale,
+        predictors=ROBUST_PREDICTORS,
+    )
+    return given.fit(model)

@@ -1,1 +1,1 @@
-"""The objects users get back, which put labels on an estimator's arrays."""
+"""`Fit` and its frames: labels and delegation, and no statistics."""

@@ -1,139 +1,194 @@
 """The result of every fitting function."""
 
-from abc import abstractmethod
-from collections.abc import Sequence
-from typing import Any
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeVar
 
-import numpy as np
 import pandas as pd
 
-from saereg._arguments import check_options, fraction, one_of, some_of
-from saereg._arrays import Array, Seed
-from saereg._parallel import one_thread
-from saereg.analysis import mse as errors
-from saereg.analysis import summary as summarise
-from saereg.analysis.call import Call
-from saereg.analysis.penalty_tables import PenaltyView
-from saereg.estimators.base import Estimator, coefficient_of_variation
-from saereg.exceptions import (
-    BoundaryWarning,
-    ConvergenceWarning,
-    DataWarning,
-    InputError,
-    warn,
-)
-from saereg.inputs.scales import ORIGINAL, Scale
+from saereg._arguments import fraction
+from saereg._arrays import Seed
+from saereg.analysis import figures, parameters, penalty_tables, predictions
+from saereg.analysis.benchmark import Benchmark, benchmarked_table
+from saereg.analysis.diagnostics import CV_THRESHOLD, Diagnostics, diagnose
+from saereg.analysis.estimates import estimate_table
+from saereg.analysis.export import export
+from saereg.analysis.mse import MseOptions, mse_table, parameter_draws
+from saereg.analysis.predictions import Names
+from saereg.analysis.record import FitRecord
+from saereg.analysis.summary import full_summary, short_summary
+from saereg.estimators.chosen_penalty import PenalisedFit
+from saereg.estimators.description import Likelihood
 from saereg.report.tables.summary import Summary
 from saereg.results.frames import MseFrame, PredictionFrame
-from saereg.results.layout import Rows, Targets
-from saereg.results.parameters import ParameterView, normal_quantile
-from saereg.results.publishing import PublishingView
-from saereg.tables.labels import both_sides
-from saereg.tables.table import Table
 
-Names = str | Sequence[str] | None
-MOST_WEIGHTS = 100_000_000
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
+Member = TypeVar("Member")
 
-def warn_of_unknown_areas(predictors: tuple[str, ...]) -> None:
-    if predictors != ("linear",):
-        warn(
-            "newdata does not say which area each row is in, so all count as new areas, without "
-            "a random effect. Give the model and newdata an area column, or ask for 'linear'.",
-            DataWarning,
-        )
-
-
-def warn_of_unmatched_areas(predictors: tuple[str, ...], labels: pd.Index, known: pd.Index) -> None:
-    if predictors != ("linear",):
-        warn(
-            "No row of newdata is in an area of the fit, so none gets a random effect. "
-            f"{both_sides(labels, known, 'newdata', 'data')} If they are all new, ask for 'linear'.",
-            DataWarning,
-        )
+_NO_ERRORS = (
+    "This fit has no standard errors, since the usual formula does not hold for it. "
+    "bootstrap() shows how its coefficients vary."
+)
+_NO_LIKELIHOOD = (
+    "This fit solves estimating equations and has no likelihood, so no llf, aic or bic."
+)
+_NO_COV_RE = "Only unit-level fits have cov_re. See variance."
+_NO_RADII = "Only a penalised linear model has an uncertainty set."
+_NOT_TUNED = "This fit was given its lam, so nothing was tuned."
 
 
-class Fit(ParameterView, PenaltyView, PublishingView):
+def _present(member: Member | None, reason: str) -> Member:
+    """The member, if this kind of fit has it. So `hasattr` tells users which it has."""
+    if member is None:
+        raise AttributeError(reason)
+    return member
+
+
+class Fit:
     """A fitted small area model.
 
     Fits come from the fitting functions and never change. They pickle, for moving them between
     processes that run the same version of saereg; a pickle is not a storage format.
     """
 
-    _has_odds_ratios = False
-    _has_targets = True
-    _scale: Scale = ORIGINAL
-
-    def __init__(self, call: Call, estimator: Estimator, names: tuple[str, ...], n: int) -> None:
-        self._call = call
-        self._estimator = estimator
-        self._names = names
-        self._n_observations = n
-        notes = estimator.boundary_notes()
-        for note in notes:
-            warn(note, BoundaryWarning)
-        if not estimator.converged:
-            notes.append(
-                f"The estimating equations do not hold after {self.n_iter} iterations, so do not "
-                "rely on this fit. See score(); raise max_iter, or simplify the model."
-            )
-            warn(notes[-1], ConvergenceWarning)
-        self._notes = tuple(notes)
+    def __init__(self, record: FitRecord) -> None:
+        self._record = record
 
     @property
-    @abstractmethod
-    def _targets(self) -> Targets:
-        """The rows that get an estimate."""
+    def params(self) -> pd.Series:
+        """The coefficients."""
+        return parameters.coefficients(self._record)
+
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of the coefficients, taking the variances as known."""
+        return _present(parameters.coefficient_covariance(self._record), _NO_ERRORS)
 
     @property
-    @abstractmethod
-    def _observations(self) -> tuple[Rows, Array]:
-        """The rows of the data, and their responses; NaN for rows outside the fit."""
+    def bse(self) -> pd.Series:
+        """The standard errors of the coefficients."""
+        return parameters.standard_errors(self.cov_params())
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Normal confidence intervals for the coefficients, at the level `1 - alpha`."""
+        level = 1 - fraction(alpha, "alpha")
+        return parameters.coefficient_intervals(self.params, self.bse, level)
 
     @property
-    @abstractmethod
+    def variance(self) -> pd.Series:
+        """The variance and correlation parameters. A correlation is NaN if its variance is zero."""
+        return parameters.variance(self._record)
+
+    @property
+    def cov_re(self) -> pd.DataFrame:
+        """The covariance matrix of an area's random effects."""
+        return _present(parameters.effect_covariance(self._record), _NO_COV_RE)
+
+    @property
     def random_effects(self) -> pd.Series | pd.DataFrame:
         """The predicted effects: a Series by area, or a frame where there are several kinds."""
-
-    @abstractmethod
-    def _data_facts(self) -> dict[str, str]: ...
-
-    @abstractmethod
-    def _predict_new(
-        self, table: Table, predictors: tuple[str, ...], c: float | None
-    ) -> tuple[pd.Index, dict[str, Array]]:
-        """The index and the columns of predictions for other rows."""
-
-    @property
-    def _title(self) -> str:
-        return self._estimator.title + (
-            "" if self._scale is ORIGINAL else f", {self._scale.name} scale"
-        )
-
-    @property
-    def _interval_scale(self) -> Scale:
-        """The scale on which the intervals are symmetric."""
-        return self._scale
+        return self._record.layout.random_effects(self._record.model.effects)
 
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted value of each row of the data, random effects included."""
-        return self._observations[0].series(self._estimator.fitted, "fittedvalues")
+        return predictions.fitted_values(self._record)
 
     @property
     def resid(self) -> pd.Series:
         """The response minus `fittedvalues`; NaN for rows outside the fit."""
-        return (self._observations[1] - self.fittedvalues).rename("resid")
+        return predictions.residuals(self._record)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows that entered the fit."""
+        return self._record.layout.n_observations
+
+    @property
+    def converged(self) -> bool:
+        """Whether every estimating equation, or its boundary condition, holds."""
+        return self._record.description.converged
+
+    @property
+    def n_iter(self) -> int:
+        """The number of iterations over the variance parameters."""
+        return self._record.description.n_iter
+
+    def score(self) -> pd.Series:
+        """The estimating equations at the solution, each in its own standard errors.
+
+        They are zero to within `tol`, except for a parameter on the edge of its range, whose
+        equation points outwards. For robust fits `random_effects` is the largest violation
+        among the equations of the effects.
+        """
+        return parameters.scores(self._record)
+
+    @property
+    def _likelihood(self) -> Likelihood:
+        return _present(parameters.likelihood(self._record), _NO_LIKELIHOOD)
+
+    @property
+    def llf(self) -> float:
+        """The log-likelihood; for REML the restricted one, on the same scale as in lme4."""
+        return self._likelihood.value
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, `-2 llf + 2 k`, with k counting the variance parameters too."""
+        return parameters.aic(self._likelihood)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, `-2 llf + k log(nobs)`."""
+        return parameters.bic(self._likelihood, self._record)
+
+    @property
+    def _penalty(self) -> PenalisedFit:
+        return _present(self._record.description.penalty, "This fit has no penalty.")
+
+    @property
+    def lam(self) -> float | pd.Series:
+        """The strength of the penalty."""
+        return penalty_tables.strengths(self._penalty.chosen)
+
+    @property
+    def selected(self) -> list[str]:
+        """The names of the coefficients that are not zero, without the intercept."""
+        return penalty_tables.selected(self._penalty, self._record.layout.coefficient_names)
+
+    @property
+    def path(self) -> pd.DataFrame:
+        """The coefficients at each strength on the grid, with any other level's held as chosen."""
+        return penalty_tables.path(self._penalty, self._record.layout.coefficient_names)
+
+    @property
+    def relevance(self) -> pd.Series:
+        """For each selected term, about how many times larger `lam` must be to drop it.
+
+        It is NaN for terms that never drop out: the unpenalised ones, and all under ridge.
+        """
+        return penalty_tables.relevance(self._penalty, self._record.layout.coefficient_names)
+
+    @property
+    def radii(self) -> pd.Series | pd.DataFrame:
+        """The radii `l1` and `l2` of the set of covariate errors that the fit is robust to."""
+        return _present(penalty_tables.radii(self._penalty), _NO_RADII)
+
+    @property
+    def tuning(self) -> pd.Series:
+        """The tuning criterion at each strength tried; NaN where the fit collapsed."""
+        return _present(penalty_tables.tuning(self._penalty.chosen), _NOT_TUNED)
 
     def summary(self) -> Summary:
         """The full report. It prints as text, shows as HTML in Jupyter, and has `as_latex()`."""
-        return summarise.full_summary(self)
+        return full_summary(self._record)
 
     def __repr__(self) -> str:
-        return summarise.short_summary(self).as_text()
+        return short_summary(self._record).as_text()
 
     def _repr_html_(self) -> str:
-        return summarise.short_summary(self).as_html()
+        return short_summary(self._record).as_html()
 
     def predict(
         self, type: Names = None, c: float | None = None, newdata: Any = None
@@ -151,29 +206,7 @@ class Fit(ParameterView, PenaltyView, PublishingView):
         newdata
             Other rows to predict. A row in a known area gets that area's effect.
         """
-        estimator = self._estimator
-        if hasattr(type, "columns"):
-            raise InputError("The first argument is the type of predictor. Pass rows as newdata=.")
-        asked = estimator.predictors[0] if type is None else type
-        predictors = some_of(asked, estimator.predictors, "type", errors.FOR_THIS_MODEL)
-        c = errors.checked_c(c, estimator)
-        if newdata is not None:
-            index, columns = self._predict_new(Table.of(newdata, "newdata"), predictors, c)
-        else:
-            index = self._targets.rows.index
-            columns = {"re": self._modelled("re", c), "direct": self._targets.direct}
-            columns |= self._predictions(predictors, c)
-        frame = PredictionFrame(columns, index=index.copy())
-        frame._predictors = predictors
-        return frame
-
-    def _modelled(self, predictor: str, c: float | None) -> Array:
-        """A prediction for each row of the estimates, on the scale of the model."""
-        with one_thread:
-            return self._targets.rows.take(self._estimator.predict(predictor, c))
-
-    def _predictions(self, predictors: tuple[str, ...], c: float | None) -> dict[str, Array]:
-        return {name: self._modelled(name, c) for name in predictors}
+        return PredictionFrame.of(predictions.prediction_table(self._record, type, c, newdata))
 
     def mse(
         self,
@@ -212,22 +245,8 @@ class Fit(ParameterView, PenaltyView, PublishingView):
             What the jackknife of a penalised fit adds for errors in the covariates: "none",
             "spread" (the default) or the very conservative "worst_case".
         """
-        kinds, predictors = errors.choose(self._estimator, type, pred_type)
-        options = errors.MseOptions(B, rng, n_jobs, progress, c, draw_from, bound)
-        found, attrs = errors.estimate_all(
-            self._estimator, self._targets.rows, kinds, predictors, options
-        )
-        columns = {"direct": self._targets.direct, **self._predictions(predictors, c)}
-        columns["sampling_var"] = self._targets.sampling_var
-        predictor_of = {}
-        for (kind, predictor), values in found.items():
-            name = errors.column_name(kind, predictor, predictors, self._estimator.predictors[0])
-            columns[name] = self._scale.moments(self._modelled(predictor, c), values)[1]
-            predictor_of[name] = predictor
-        frame = MseFrame(columns, index=self._targets.rows.index.copy())
-        frame._predictor_of = predictor_of
-        frame.attrs.update(attrs)
-        return frame
+        options = MseOptions(type, pred_type, B, rng, n_jobs, progress, c, draw_from, bound)
+        return MseFrame.of(mse_table(self._record, options))
 
     def estimates(self, level: float = 0.95, **mse_options: Any) -> pd.DataFrame:
         """The table to publish, with the same columns for every model.
@@ -245,29 +264,7 @@ class Fit(ParameterView, PenaltyView, PublishingView):
             `direct`, `direct_se`, `estimate`, `se`, `mse`, `cv` (a fraction), `lower`, `upper`
             and `sampled`, which says whether the area's own data entered the fit.
         """
-        z = normal_quantile(fraction(level, "level"))
-        check_options(self.mse, mse_options, "estimates()")
-        predictor = mse_options.pop("pred_type", None) or self._estimator.predictors[0]
-        kinds, predictors = errors.choose(self._estimator, mse_options.pop("type", None), predictor)
-        if len(kinds) + len(predictors) > 2:
-            raise InputError("estimates() takes one type and one pred_type. mse() takes several.")
-        targets, options = self._targets, errors.MseOptions(**mse_options)
-        found, attrs = errors.estimate_all(
-            self._estimator, targets.rows, kinds, predictors, options
-        )
-        (estimate,), (variance,) = self._predictions(predictors, options.c).values(), found.values()
-        centre = self._scale.within_range(self._modelled(predictors[0], options.c))
-        lower, upper = map(
-            self._scale.backward, self._estimator.interval(centre, np.sqrt(variance), z)
-        )
-        mse = self._scale.moments(centre, variance)[1]
-        columns = {"direct": targets.direct, "direct_se": np.sqrt(targets.sampling_var)}
-        columns |= {"estimate": estimate, "se": np.sqrt(mse), "mse": mse}
-        columns |= {"cv": coefficient_of_variation(estimate, np.sqrt(mse))}
-        columns |= {"lower": lower, "upper": upper, "sampled": targets.sampled}
-        table = pd.DataFrame(columns, index=targets.rows.index.copy())
-        table.attrs.update(attrs)
-        return table
+        return estimate_table(self._record, level, MseOptions.of(mse_options, "estimates()"))
 
     def bootstrap(
         self,
@@ -282,9 +279,8 @@ class Fit(ParameterView, PenaltyView, PublishingView):
 
         A refit that failed is a row of NaN. The arguments are those of `mse`.
         """
-        options = errors.MseOptions(B, rng, n_jobs, progress, None, draw_from)
-        draws = errors.run_bootstrap(self._estimator, (), options).parameters
-        return pd.DataFrame(draws, columns=[*self._names, *self._estimator.variance])
+        options = MseOptions(B=B, rng=rng, n_jobs=n_jobs, progress=progress, draw_from=draw_from)
+        return parameter_draws(self._record, options)
 
     def weights(self, type: str | None = None) -> pd.DataFrame:
         """The matrix L for which the predictions are L times the observed responses.
@@ -292,37 +288,97 @@ class Fit(ParameterView, PenaltyView, PublishingView):
         It has a row for each estimate and a column for each row that entered the fit. For
         robust models it holds at the fitted Huber weights.
         """
-        estimator, targets = self._estimator, self._targets.rows
-        predictor = one_of(type or estimator.predictors[0], estimator.predictors, "type")
-        if self._scale is not ORIGINAL:
-            raise InputError(
-                "Back-transformed estimates are not a weighted sum, so have no weights()."
-            )
-        observations, response = self._observations
-        if len(targets.index) * len(response) > MOST_WEIGHTS:
-            raise InputError(
-                f"weights() would be a dense {len(targets.index):,} x {len(response):,} matrix; "
-                f"the limit is {MOST_WEIGHTS:,} entries. predict() and mse() work without it."
-            )
-        with one_thread:
-            matrix = estimator.weights(predictor, targets.positions)
-        if matrix is None:
-            raise InputError(
-                f"The predictor {predictor!r} of this model is not a weighted sum of the "
-                "responses. weights() exists for 'eblup', 'reblup' and 'linear' in linear models "
-                "without a penalty or x_var."
-            )
-        used = ~np.isnan(response)
-        matrix = matrix[:, observations.positions[used]]
-        matrix[targets.positions < 0] = np.nan
-        return pd.DataFrame(matrix, targets.index.copy(), observations.index[used], copy=False)
+        return predictions.weight_table(self._record, type)
 
     def update(self, formula: str | None = None, **changes: Any) -> "Fit":
         """Fit again with other arguments, starting from this solution.
 
         In `formula` a dot stands for the present side, as in `". ~ . + x3"`.
         """
-        return self._call.repeat(formula, changes, self._warm_start())
+        # A doubtful solution is a poor start.
+        start = pd.Series(dtype=float) if self._record.notes else self.variance
+        return self._record.call.repeat(formula, changes, start)
 
-    def _warm_start(self) -> pd.Series:
-        return pd.Series(dtype=float) if self._notes else self.variance
+    def diagnostics(
+        self, W: Any = None, cv_threshold: float = CV_THRESHOLD, **mse_options: Any
+    ) -> Diagnostics:
+        """Checks of the model, which print like a summary and hold their tables as attributes.
+
+        Parameters
+        ----------
+        W
+            Neighbours in any form that `cor_sar1` takes, for Moran's I. A spatial fit has its own.
+        cv_threshold
+            The CV under which an estimate counts as precise enough.
+        **mse_options
+            As for `estimates`.
+        """
+        table = estimate_table(self._record, 0.95, MseOptions.of(mse_options, "diagnostics()"))
+        return diagnose(self._record, table, W, cv_threshold)
+
+    def benchmark(
+        self,
+        target: Any,
+        weights: Any = None,
+        by: Any = None,
+        method: str = "ratio",
+        *,
+        statistic: str | None = None,
+        level: float = 0.95,
+        **mse_options: Any,
+    ) -> pd.DataFrame:
+        """The table of `estimates`, adjusted to agree with national or regional figures.
+
+        The squared adjustment is added to each MSE, and the intervals widen with it.
+
+        Parameters
+        ----------
+        target
+            The figure to meet. With `by`, a dict or Series by group, or a column.
+        weights, by
+            Each area's weight, usually its population, and its group: a column of the data (of
+            the population at unit level, where "N" is its size), a Series by area, or values
+            in the order of the estimates.
+        method
+            "ratio" scales the estimates, "difference" shifts them, and "mse" moves each in
+            proportion to its MSE.
+        statistic
+            Whether the target is the weighted "mean", the default with weights, or the weighted
+            "total", the default without.
+        level, **mse_options
+            As for `estimates`.
+        """
+        wanted = Benchmark(target, weights, by, method, statistic)
+        options = MseOptions.of(mse_options, "benchmark()")
+        return benchmarked_table(self._record, wanted, level, options)
+
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        level: float = 0.95,
+        *,
+        benchmark: Mapping[str, Any] | None = None,
+        **mse_options: Any,
+    ) -> None:
+        """Write the estimates to a file. An existing one is replaced only by a complete one.
+
+        Parameters
+        ----------
+        path
+            Its suffix picks the format: ".csv" for the table, ".xlsx" for a workbook that adds
+            the summary and diagnostics, or ".html" for a report that also has plots.
+        benchmark
+            Arguments of `benchmark`, such as ``{"target": 14.2, "weights": "population"}``, to
+            write the adjusted estimates.
+        level, **mse_options
+            As for `estimates`.
+        """
+        export(self._record, path, level, benchmark, MseOptions.of(mse_options, "export()"))
+
+    def plot(self, kind: str | None = None, **options: Any) -> "Figure":
+        """Draw a figure; docs/output.md lists the kinds and their options.
+
+        The default, "qq", shows normal QQ plots of the standardised residuals and the random
+        effects. Every model also has "agreement", "cv", "estimates" and "map".
+        """
+        return figures.draw(self._record, kind, options)

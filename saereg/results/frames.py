@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Any, ClassVar
 
-import numpy as np
 import pandas as pd
 
+from saereg.analysis.figures import cv_figure
+from saereg.analysis.mse import MseTable
 from saereg.exceptions import InputError
 from saereg.report.plots.agreement import agreement_plot
-from saereg.report.plots.cv import cv_plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,6 +53,12 @@ class PredictionFrame(_PlottingFrame):
     _metadata: ClassVar[list[str]] = ["_predictors"]
     _predictors: tuple[str, ...]
 
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> "PredictionFrame":
+        frame = cls(table)
+        frame._predictors = tuple(table.columns.drop(["re", "direct"]))
+        return frame
+
     def _own_plot(self) -> "Figure":
         return agreement_plot(self["direct"], self[list(self._predictors)])
 
@@ -63,11 +69,12 @@ class MseFrame(_PlottingFrame):
     _metadata: ClassVar[list[str]] = ["_predictor_of"]
     _predictor_of: dict[str, str]
 
+    @classmethod
+    def of(cls, table: MseTable) -> "MseFrame":
+        frame = cls(table.frame)
+        frame._predictor_of = table.predictor_of
+        frame.attrs.update(table.frame.attrs)
+        return frame
+
     def _own_plot(self) -> "Figure":
-        pairs = {"direct": ("sampling_var", "direct")}
-        pairs |= {f"{of} ({kind})": (kind, of) for kind, of in self._predictor_of.items()}
-        cv = {
-            label: np.sqrt(self[mse].to_numpy()) / self[estimate].abs()
-            for label, (mse, estimate) in pairs.items()
-        }
-        return cv_plot(pd.DataFrame({k: v.to_numpy() for k, v in cv.items()}, index=self.index))
+        return cv_figure(MseTable(self, self._predictor_of))

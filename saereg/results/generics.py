@@ -1,7 +1,10 @@
-"""Function forms of a fit's methods, for those who think in R."""
+"""The functions that take fits: `compare`, and R's forms of the methods."""
 
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
+from saereg.analysis.compare import comparison_table
 from saereg.exceptions import InputError
 from saereg.results.fit import Fit
 from saereg.results.frames import MseFrame, PredictionFrame
@@ -12,12 +15,12 @@ if TYPE_CHECKING:
 
 def predict(fit: Fit, *args: Any, **kwargs: Any) -> PredictionFrame:
     """The same as `fit.predict(...)`."""
-    return require_fit(fit, "predict").predict(*args, **kwargs)
+    return _as_fit(fit, "predict").predict(*args, **kwargs)
 
 
 def mse(fit: Fit, *args: Any, **kwargs: Any) -> MseFrame:
     """The same as `fit.mse(...)`."""
-    return require_fit(fit, "mse").mse(*args, **kwargs)
+    return _as_fit(fit, "mse").mse(*args, **kwargs)
 
 
 def plot(x: Fit | PredictionFrame | MseFrame, *args: Any, **kwargs: Any) -> "Figure":
@@ -30,7 +33,35 @@ def plot(x: Fit | PredictionFrame | MseFrame, *args: Any, **kwargs: Any) -> "Fig
     return x.plot(*args, **kwargs)
 
 
-def require_fit(fit: object, function: str) -> Fit:
+def compare(**fits: Fit) -> pd.DataFrame:
+    """One row for each named fit.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `model`, `nobs` and `converged`; `llf`, `aic` and `bic`; `mean_cv`, from each model's
+        default MSE (a bootstrap is seeded); and `distance`, the root mean squared difference
+        from the direct estimates.
+
+        Likelihoods are comparable only for the same responses on the same scale, and for REML
+        only with the same fixed terms. They are shown for the largest comparable group of fits,
+        and `note` says why the others have none.
+
+    Examples
+    --------
+    >>> import saereg as sae
+    >>> milk = sae.datasets.load_milk()
+    >>> flat = sae.fh("direct ~ 1", milk, "var", method="ml")
+    >>> table = sae.compare(flat=flat, regions=flat.update(". ~ factor(major_area)"))
+    >>> table["aic"].idxmin()
+    'regions'
+    """
+    if not fits:
+        raise InputError("compare() takes fits by name, as in compare(plain=fit1, robust=fit2).")
+    return comparison_table({name: _as_fit(fit, "compare")._record for name, fit in fits.items()})
+
+
+def _as_fit(fit: object, function: str) -> Fit:
     if not isinstance(fit, Fit):
         raise InputError(f"{function}() takes a fitted model, not {type(fit).__name__}.")
     return fit

@@ -1,1 +1,1 @@
-"""Mean squared errors: analytic, pseudolinear and by resampling."""
+"""Mean squared errors, intervals and resampling."""

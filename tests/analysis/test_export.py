@@ -10,7 +10,7 @@ import pytest
 
 import saereg as sae
 from saereg.analysis import export as exporting
-from saereg.analysis import mse as errors
+from saereg.analysis import mse
 
 FORMULAS = ["=1+1", "+1", "-1", "@SUM(A1)", "\tx", "\rx"]
 NAMES = [*FORMULAS, "<b>", "$x$", "007", "#N/A", 'Zürich, "Süd"', "</th><script>"]
@@ -144,8 +144,8 @@ def test_report_is_escaped_self_contained_and_repeatable(fit, tmp_path):
 
 
 def test_one_bootstrap_serves_table_diagnostics_and_plots(fit, tmp_path, monkeypatch):
-    runs, drawn, bootstrap, plot = [], [], errors.run_bootstrap, exporting.estimates_plot
-    monkeypatch.setattr(errors, "run_bootstrap", lambda *a: runs.append(1) or bootstrap(*a))
+    runs, drawn, bootstrap, plot = [], [], mse.run_bootstrap, exporting.estimates_plot
+    monkeypatch.setattr(mse, "run_bootstrap", lambda *a: runs.append(1) or bootstrap(*a))
     monkeypatch.setattr(exporting, "estimates_plot", lambda *a: drawn.append(a[0]) or plot(*a))
     fit.export(tmp_path / "a.html", type="boot", B=10, rng=np.random.default_rng(3))
     rows = Page(tmp_path / "a.html").rows

@@ -46,7 +46,7 @@ def fitter(areas, areas_neighbours, panel, panel_neighbours):
 
 def all_effects(fit):
     """u for the dense model: every area of W, then each row's time effect."""
-    by_area = fit._estimator.effects[0]
+    by_area = fit._record.model.effects[0]
     if isinstance(fit.random_effects, pd.Series):
         return by_area
     return np.concatenate([by_area, fit.random_effects["time_effect"]])
@@ -143,7 +143,7 @@ def test_infinite_k_is_maximum_likelihood(fitter, kind):
 def test_draws_have_the_model_covariance(fitter, kind):
     fit, model = fitter(sae.fh, kind)
     rng = np.random.default_rng(0)
-    draws = np.array([fit._estimator.simulate(rng)[0] for _ in range(4000)])
+    draws = np.array([fit._record.model.simulate(rng)[0] for _ in range(4000)])
     white = np.linalg.solve(np.linalg.cholesky(model.v(dict(fit.variance))), draws.T)
     # Each entry has a Monte Carlo error of 0.016, or 0.022 on the diagonal.
     assert_allclose(np.cov(white), np.eye(len(white)), atol=0.09)
@@ -161,7 +161,7 @@ def test_bootstrap_is_near_the_analytic_mse(fitter, kind):
 @pytest.mark.parametrize("scale", [1e-7, -1e9])
 def test_row_order_and_units_do_not_matter(fitter, model, kind, scale):
     fit, _ = fitter(model, kind)
-    data = fit._call.arguments["data"]
+    data = fit._record.call.arguments["data"]
     other = data.assign(y=scale * (data.y + 1e4), var=scale**2 * data["var"])
     after = fit.update(data=other.sample(frac=1, random_state=0)).estimates().sort_index()
     assert_allclose(after.estimate / scale - 1e4, fit.estimates().estimate, rtol=1e-7)
@@ -172,7 +172,7 @@ def test_row_order_and_units_do_not_matter(fitter, model, kind, scale):
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_variation_gives_zero_variances_and_no_correlation(fitter, model, kind):
     fit, dense = fitter(model, kind)
-    data = fit._call.arguments["data"].assign(y=dense.x @ np.arange(1, dense.x.shape[1] + 1))
+    data = fit._record.call.arguments["data"].assign(y=dense.x @ np.arange(1, dense.x.shape[1] + 1))
     with pytest.warns(sae.BoundaryWarning) as caught:
         flat = fit.update(data=data.assign(y=data.y + 0.01 * np.sin(np.arange(len(data)) ** 2)))
     assert "is not estimated" in str(caught[-1].message)
@@ -187,7 +187,7 @@ def test_no_variation_gives_zero_variances_and_no_correlation(fitter, model, kin
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_zero_sampling_variance_keeps_the_direct_estimate(fitter, model, kind):
     fit, _ = fitter(model, kind)
-    data = fit._call.arguments["data"].copy()
+    data = fit._record.call.arguments["data"].copy()
     data.loc[[2, 30], "var"] = 0
     with pytest.warns(sae.DataWarning, match="zero"):
         table = fit.update(data=data).estimates()

@@ -195,7 +195,7 @@ def test_fractional_trials_are_simulated_with_the_right_variance(areas):
         "cases ~ 1", areas.assign(n=1.5, cases=0.75 + 0.01 * (-1) ** areas.index), "n"
     )
     rng = np.random.default_rng(0)
-    draws = np.array([fit._estimator.simulate(rng)[0] for _ in range(300)])
+    draws = np.array([fit._record.model.simulate(rng)[0] for _ in range(300)])
     assert draws.var() == pytest.approx(1.5 * 0.25, rel=0.03)
 
 
@@ -281,7 +281,7 @@ def test_summary_and_plots_on_the_sids_counts():
         table[["Odds ratio", "OR 2.5%"]],
         np.exp(np.column_stack([fit.params, fit.conf_int().lower])),
     )
-    residuals = fit._standardised()["Quantile residuals"]
+    residuals = fit._record.model.checks().residuals
     assert stats.kstest(residuals, "norm").pvalue > 0.05
     assert fit.plot().axes[0].get_title("left") == "Quantile residuals"
     assert len(fit.plot("binned").axes[0].lines[1].get_xdata()) == 10

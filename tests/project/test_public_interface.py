@@ -5,7 +5,6 @@ from pathlib import Path
 
 import saereg as sae
 from saereg.analysis.diagnostics import Diagnostics
-from saereg.results.unit_fit import UnitFit
 
 PROMISED = Path(__file__).parents[1] / "public_interface.txt"
 CONSTRUCTED_BY_USERS = (sae.Lasso, sae.Ridge, sae.ElasticNet)
@@ -22,7 +21,7 @@ def described(name, member):
 def interface():
     for prefix, module in (("", sae), ("datasets.", sae.datasets), ("sim.", sae.sim)):
         yield from (described(prefix + name, getattr(module, name)) for name in module.__all__)
-    classes = {"Fit": UnitFit, "sim.Pipeline": sae.sim.Pipeline, "sim.Results": sae.sim.Results}
+    classes = {"Fit": sae.Fit, "sim.Pipeline": sae.sim.Pipeline, "sim.Results": sae.sim.Results}
     for prefix, kind in {**classes, "Diagnostics": Diagnostics}.items():
         for name in sorted({*dir(kind), *inspect.get_annotations(kind)}):
             if not name.startswith("_"):
@@ -35,7 +34,7 @@ def test_the_interface_is_the_promised_one():
 
 def test_every_public_name_is_documented():
     reference = (PROMISED.parents[1] / "docs" / "reference.md").read_text(encoding="utf-8")
-    members = [name for name in dir(UnitFit) if not name.startswith("_")]
+    members = [name for name in dir(sae.Fit) if not name.startswith("_")]
     assert [name for name in [*sae.__all__, *members] if name not in reference] == []
     functions = [getattr(module, name) for module in (sae, sae.sim) for name in module.__all__]
     assert [function for function in functions if not function.__doc__] == []

@@ -45,7 +45,7 @@ def test_equations_or_boundary_conditions_hold(seed, n_periods, spatial, outlier
     if theta["sigma2_u"] == 0:
         assert values.pop("sigma2_u") < 0
     else:
-        effects = np.concatenate(fit._estimator.effects)
+        effects = np.concatenate(fit._record.model.effects)
         assert_allclose(model.effect_equations(fit.params, theta, effects, 1.345), 0, atol=1e-8)
     assert_allclose(list(values.values()), 0, atol=1e-5)
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import saereg as sae
-from saereg.estimators.robust_area import RobustFayHerriot
+from saereg.estimators.area import AreaModel
 
 
 @pytest.fixture
@@ -62,7 +62,7 @@ def test_an_interrupted_bootstrap_leaves_the_fit_usable(fit, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(RobustFayHerriot, "refit", interrupt)
+        patch.setattr(AreaModel, "refit", interrupt)
         with pytest.raises(KeyboardInterrupt):
             fit.mse("boot")
     assert_frame_equal(fit.mse("boot", B=5, rng=0), before)

@@ -1,11 +1,14 @@
 """From the arguments of the linear unit-level models to the arrays their solvers take."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from saereg._arrays import Positions
 from saereg.analysis.call import Call
+from saereg.analysis.record import record_fit
+from saereg.estimators.interfaces import Model
 from saereg.exceptions import InputError
 from saereg.formula.terms import response_values
 from saereg.inputs.basis import Basis, require_enough_rows
@@ -17,6 +20,9 @@ from saereg.inputs.units import (
     require_replicated_areas,
     unit_formula,
 )
+from saereg.models.specs import UnitSpec
+from saereg.results.fit import Fit
+from saereg.results.unit_layout import UnitLayout
 from saereg.solvers.reduction import Reduction, Units
 from saereg.tables.table import Table, as_frame
 from saereg.uncertainty.unit_analytic import UnsampledUnits
@@ -29,34 +35,36 @@ class UnitInput:
     call: Call
     design: UnitDesign
     population: Population | None
+    sources: dict[str, object]
 
     @classmethod
     def read(
-        cls, function: Any, formula: str, arguments: dict[str, Any], *, slopes: bool = True
+        cls, function: Callable[..., Fit], spec: UnitSpec, *, slopes: bool = True
     ) -> "UnitInput":
-        table = Table.of(arguments["data"])
-        pop_means, pop_size, census = (
-            arguments[name] for name in ("pop_means", "pop_size", "census")
-        )
-        pop_means = None if pop_means is None else as_frame(pop_means, "pop_means")
-        census = None if census is None else census_source(census)
-        areas = (
-            None
-            if arguments.get("area_data") is None
-            else Table.of(arguments["area_data"], "area_data")
-        )
-        columns = dict.fromkeys(
-            [*table.frame.columns, *(() if areas is None else areas.frame.columns)]
-        )
-        parsed = unit_formula(formula, columns, [pop_size], slopes=slopes)
-        y = response_values(parsed.response, table)
-        design = build_unit_design(table, parsed, y, arguments["missing"], areas)
-        require_replicated_areas(design)
-        kept = {**arguments, "data": table.frame, "pop_means": pop_means, "census": census}
+        table = Table.of(spec.data)
+        pop_means = None if spec.pop_means is None else as_frame(spec.pop_means, "pop_means")
+        census = None if spec.census is None else census_source(spec.census)
+        areas = None if spec.area_data is None else Table.of(spec.area_data, "area_data")
+        columns = list(table.frame.columns)
         if areas is not None:
-            kept["area_data"] = areas.frame
-        population = read_population(design, pop_means, pop_size, census)
-        return cls(Call(function, parsed, kept), design, population)
+            columns += [name for name in areas.frame.columns if name not in table.frame.columns]
+        parsed = unit_formula(spec.formula, columns, [spec.pop_size], slopes=slopes)
+        y = response_values(parsed.response, table)
+        design = build_unit_design(table, parsed, y, spec.missing, areas)
+        require_replicated_areas(design)
+        population = read_population(design, pop_means, spec.pop_size, census)
+
+        area_data = None if areas is None else areas.frame
+        kept = replace(
+            spec, data=table.frame, pop_means=pop_means, area_data=area_data, census=census
+        )
+        sources = {"pop_means": pop_means, "area_data": area_data, "census": census}
+        return cls(Call(function, parsed, kept), design, population, sources)
+
+    def fit(self, model: Model, order: Positions | None = None) -> Fit:
+        """`order` lists the design's units as the model holds them, if it sorted them."""
+        layout = UnitLayout(self.design, self.population, self.sources, order)
+        return Fit(record_fit(self.call, model, layout))
 
     def orthogonal_basis(self) -> Basis:
         """The working columns of an unpenalised model."""
@@ -73,7 +81,7 @@ class UnitInput:
             design.y, basis.apply(design.x).T, random_basis.apply(design.z).T, design.codes
         )
 
-    def remainder(self, units: Units, basis: Basis, random_basis: Basis) -> UnsampledUnits:
+    def unsampled_units(self, units: Units, basis: Basis, random_basis: Basis) -> UnsampledUnits:
         """The unsampled part of each area of the population; none without a population."""
         population = self.population
         if population is None:
@@ -83,13 +91,10 @@ class UnitInput:
             )
         sampled, sizes = population.sampled, population.sizes
         per_unit = (sampled >= 0) / sizes
-        x, z = (
-            its_basis.apply(means) - units.totals(rows).T[sampled] * per_unit[:, None]
-            for its_basis, means, rows in (
-                (basis, population.x_means, units.xt),
-                (random_basis, population.z_means, units.zt),
-            )
-        )
+        sampled_x = units.totals(units.xt).T[sampled] * per_unit[:, None]
+        sampled_z = units.totals(units.zt).T[sampled] * per_unit[:, None]
+        x = basis.apply(population.x_means) - sampled_x
+        z = random_basis.apply(population.z_means) - sampled_z
         share = units.counts[sampled] * (sampled >= 0) / sizes
         # A fully sampled area has no remainder, however its published means were rounded.
         open_areas = share[:, None] < 1

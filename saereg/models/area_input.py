@@ -1,27 +1,27 @@
 """From the arguments of `fh` and `rfh` to the arrays their solvers take."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from saereg._arrays import Array
 from saereg.analysis.call import Call
+from saereg.analysis.record import record_fit
 from saereg.covariance.area import AreaStructure
 from saereg.covariance.spatial import SpatialField
 from saereg.covariance.temporal import TemporalField
-from saereg.estimators.base import Estimator
-from saereg.inputs import areas as area_design
+from saereg.estimators.interfaces import Model
+from saereg.inputs import areas
 from saereg.inputs.areas import AreaDesign
 from saereg.inputs.basis import Basis, require_enough_rows
 from saereg.inputs.grid import CellGrid, build_grid
 from saereg.inputs.penalties import ElasticNet
 from saereg.inputs.scales import Scale, scale_named, to_scale
 from saereg.models.penalty_plan import PenaltyPlan, response_spread
-from saereg.results.area_fit import AreaFit
-from saereg.results.linear_area_fit import LinearAreaFit
-from saereg.results.panel_fit import PanelFit
+from saereg.models.specs import AreaSpec
+from saereg.results.area_layout import AreaLayout
+from saereg.results.fit import Fit
 from saereg.solvers.records import LinearProblem
 from saereg.tables.table import Table
 
@@ -34,41 +34,29 @@ class AreaInput:
     design: AreaDesign
     grid: CellGrid
     structure: AreaStructure
-    direct: Array
-    sampling_var: Array
-    scale: Scale
+    layout: AreaLayout
 
     @classmethod
-    def read(cls, function: Any, formula: str, arguments: dict[str, Any]) -> "AreaInput":
-        area, time, sampling_var = (arguments[name] for name in ("area", "time", "sampling_var"))
-        size_column = arguments["effective_size"]
-        scale = scale_named(arguments["transform"], size_column)
-        table = area_design.area_table(Table.of(arguments["data"]), area, time)
-        roles = [
-            name
-            for name in (
-                area,
-                time,
-                sampling_var,
-                size_column,
-                *(arguments.get("x_var") or {}).values(),
-            )
-            if isinstance(name, Hashable)
-        ]
-        parsed = area_design.area_formula(formula, table, roles)
-        if size_column is None:
-            (direct, direct_var), sizes = (
-                area_design.direct_estimates(table, parsed, sampling_var),
-                None,
-            )
+    def read(
+        cls, function: Callable[..., Fit], spec: AreaSpec, other_columns: Iterable[str] = ()
+    ) -> "AreaInput":
+        """`other_columns` have a role of their own, so a dot in the formula leaves them out."""
+        scale = scale_named(spec.transform, spec.effective_size)
+        table = areas.area_table(Table.of(spec.data), spec.area, spec.time)
+        roles = [spec.area, spec.time, spec.sampling_var, spec.effective_size, *other_columns]
+        roles = [name for name in roles if isinstance(name, Hashable)]
+        parsed = areas.area_formula(spec.formula, table, roles)
+        sizes = None
+        if spec.effective_size is None:
+            direct, direct_var = areas.direct_estimates(table, parsed, spec.sampling_var)
         else:
-            direct, direct_var, sizes = area_design.proportions(
-                table, parsed, sampling_var, size_column
+            direct, direct_var, sizes = areas.proportions(
+                table, parsed, spec.sampling_var, spec.effective_size
             )
         y, variance = to_scale(scale, table, parsed.response_text, direct, direct_var, sizes)
         observed = ~np.isnan(y + variance)
-        design = area_design.build_area_design(table, parsed, y, observed, arguments["missing"])
-        grid = build_grid(table, area, time, arguments["correlation"], design.sampled)
+        design = areas.build_area_design(table, parsed, y, observed, spec.missing)
+        grid = build_grid(table, spec.area, spec.time, spec.correlation, design.sampled)
         structure = AreaStructure.of(
             grid.scatter(variance),
             grid.scatter(design.sampled),
@@ -77,16 +65,14 @@ class AreaInput:
             None if grid.weights is None else SpatialField(grid.weights),
             None if grid.n_periods == 1 else TemporalField(len(grid.areas), grid.n_periods),
         )
-        call = Call(function, parsed, {**arguments, "data": table.frame})
-        return cls(
-            call,
-            design,
-            grid,
-            structure,
-            direct,
-            np.where(np.isnan(direct), np.nan, direct_var),
-            scale,
-        )
+        call = Call(function, parsed, replace(spec, data=table.frame))
+        direct_var = np.where(np.isnan(direct), np.nan, direct_var)
+        layout = AreaLayout.of(design, grid, direct, direct_var, spec.area, spec.time, scale)
+        return cls(call, design, grid, structure, layout)
+
+    @property
+    def scale(self) -> Scale:
+        return self.layout.scale
 
     def orthogonal_basis(self, spare: int = 1) -> Basis:
         """The working columns of an unpenalised model."""
@@ -105,13 +91,10 @@ class AreaInput:
 
     def area_order(self) -> Array:
         """The sampled areas in an order that does not depend on the order of the rows."""
-        sampled = self.design.sampled
-        y, variance = (
-            np.where(sampled, values, np.nan) for values in (self.direct, self.sampling_var)
-        )
-        return self.grid.area_order(
-            sampled, self.call.arguments["area"] is not None, variance, np.abs(y - np.nanmean(y))
-        )
+        targets, labelled = self.layout.targets, self.layout.area is not None
+        y = np.where(targets.sampled, targets.direct, np.nan)
+        distances = np.abs(y - np.nanmean(y))
+        return self.grid.area_order(targets.sampled, labelled, targets.sampling_var, distances)
 
     def problem(self, basis: Basis) -> LinearProblem:
         design = self.design
@@ -119,14 +102,5 @@ class AreaInput:
         xt = self.grid.scatter(basis.apply(design.x).T * design.complete)
         return LinearProblem(y, xt, self.structure)
 
-    def result(self, estimator: Estimator) -> AreaFit:
-        kind = LinearAreaFit if self.grid.n_periods == 1 else PanelFit
-        return kind(
-            self.call,
-            estimator,
-            self.design,
-            self.grid,
-            self.direct,
-            self.sampling_var,
-            scale=self.scale,
-        )
+    def fit(self, model: Model) -> Fit:
+        return Fit(record_fit(self.call, model, self.layout))

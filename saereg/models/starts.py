@@ -1,4 +1,4 @@
-"""The solver options that all fitting functions take."""
+"""A user's starting values, in the solvers' order."""
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
@@ -7,18 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from saereg._arguments import positive, whole
+from saereg._arguments import positive
 from saereg._arrays import Array
-from saereg.covariance.base import Parameter
+from saereg.covariance.base import Parameter, by_name
 from saereg.exceptions import InputError, listing, nearest
 from saereg.inputs.basis import Basis
-from saereg.solvers.records import Control
 
 Start: TypeAlias = Mapping[str, float] | pd.Series | float | None
-
-
-def solver_control(tol: float, max_iter: int) -> Control:
-    return Control(positive(tol, "tol"), whole(max_iter, "max_iter"))
 
 
 def starting_values(
@@ -28,7 +23,7 @@ def starting_values(
     if start is None:
         return None
     names = [parameter.name for parameter in parameters]
-    given = _by_name(start, names)
+    given = _as_dict(start, names)
     for name in given:
         if name not in names and name not in coefficients:
             raise InputError(
@@ -45,15 +40,17 @@ def unit_starting_values(
     start: Start, parameters: Sequence[Parameter], coefficients: Sequence[str]
 ) -> Array | None:
     """As `starting_values`. With random slopes only sigma2_e is used."""
-    theta = starting_values(start, (Parameter("sigma2_u"), parameters[-1]), coefficients)
-    if theta is None or len(parameters) == 2:
-        return theta
-    return np.append(np.full(len(parameters) - 1, np.nan), theta[-1])
+    named = (Parameter("sigma2_u"), Parameter("sigma2_e", "scale"))
+    theta = starting_values(start, named, coefficients)
+    if theta is None:
+        return None
+    values = by_name(theta, named)
+    return np.array([values.get(parameter.name, np.nan) for parameter in parameters])
 
 
 def starting_coefficients(start: Start, names: Sequence[str], basis: Basis) -> Array | None:
     """The working coefficients, if `start` names them all."""
-    given = _by_name(start, ["sigma2_u"]) if start is not None else {}
+    given = _as_dict(start, ["sigma2_u"]) if start is not None else {}
     named = [name for name in names if name in given]
     if not named:
         return None
@@ -63,7 +60,7 @@ def starting_coefficients(start: Start, names: Sequence[str], basis: Basis) -> A
     return np.linalg.solve(basis.to_user, np.array(values, dtype=float))
 
 
-def _by_name(start: Start, names: list[str]) -> dict[str, Any]:
+def _as_dict(start: Start, names: list[str]) -> dict[str, Any]:
     if isinstance(start, Mapping | pd.Series):
         return dict(start.items())
     if isinstance(start, Real):

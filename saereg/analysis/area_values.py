@@ -1,0 +1,86 @@
+"""Arguments that give a value for each area: its weight, its group, a target."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from saereg._arrays import Array, Positions
+from saereg.analysis.layout import Layout
+from saereg.exceptions import InputError, listing
+from saereg.tables.labels import match_labels
+from saereg.tables.table import Table
+
+
+class Regions(NamedTuple):
+    """Each estimate's region among `labels`, and its share in that region's figure."""
+
+    labels: pd.Index
+    codes: Positions
+    shares: Array
+
+    def totals(self, values: Array) -> Array:
+        """Σ share * value by region. A missing value counts as zero."""
+        return np.bincount(self.codes, self.shares * np.nan_to_num(values))
+
+
+def read_regions(layout: Layout, by: object, weights: object, is_mean: bool) -> Regions:
+    """The regions; without `by`, one of all areas. For a mean each one's shares add to one."""
+    index = layout.targets.rows.index
+    codes, labels = np.zeros(len(index), dtype=np.intp), pd.Index(["all areas"])
+    if by is not None:
+        codes, labels = pd.factorize(by_area(layout, by, "by").labels("by", "by"))
+    shares = np.ones(len(index))
+    if weights is not None:
+        shares = by_area(layout, weights, "weights").numbers("weights")
+    unusable = ~(shares >= 0)
+    if unusable.any():
+        raise InputError(f"weights is missing or negative for {listing(index[unusable])}.")
+    totals = np.bincount(codes, shares)
+    if (totals == 0).any():
+        raise InputError(f"The weights of {listing(labels[totals == 0])} are all zero.")
+    return Regions(labels, codes, shares / totals[codes] if is_mean else shares)
+
+
+def by_area(layout: Layout, values: object, argument: str) -> Table:
+    """One column in the order of the estimates, from a name, labelled values or plain ones."""
+    index = layout.targets.rows.index
+    if isinstance(values, str):
+        column = layout.column(values, argument).array
+    elif isinstance(values, Mapping | pd.Series):
+        column = _aligned(layout, pd.Series(values), argument)
+    else:
+        column = values
+    if np.ndim(column) != 1 or len(column) != len(index):
+        raise InputError(
+            f"{argument} must name a column, be a Series by area, or hold one value for each of "
+            f"the {len(index):,} estimates."
+        )
+    return Table(pd.DataFrame({argument: pd.Series(column).array}), argument, index, "area")
+
+
+def _aligned(layout: Layout, values: pd.Series, argument: str) -> pd.Series:
+    index = layout.targets.rows.index
+    if values.index.equals(index):
+        return values
+    if not values.index.equals(layout.source_index):
+        return values.iloc[places_in(values.index, index, argument)]
+    if set(values.index) == set(index):
+        raise InputError(
+            f"The index of {argument} could be row numbers or area labels. Pass the column's "
+            "name, or .to_numpy() for values in the order of the rows."
+        )
+    return values
+
+
+def places_in(given: pd.Index, index: pd.Index, argument: str) -> Positions:
+    """Where an argument holds the value for each label of `index`."""
+    if not given.is_unique:
+        raise InputError(f"{argument} repeats the labels {listing(given[given.duplicated()])}.")
+    labels = index.get_level_values(0) if index.nlevels > given.nlevels else index.to_flat_index()
+    codes, distinct = pd.factorize(labels)
+    places = match_labels(distinct, given.to_flat_index(), "the estimates", argument)
+    if (places < 0).any():
+        raise InputError(f"{argument} has no value for {listing(distinct[places < 0])}.")
+    return places[codes]

@@ -1,0 +1,148 @@
+"""The labels that turn a model's arrays into the rows users see."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from saereg._arrays import Array, Mask, Positions
+from saereg.estimators.interfaces import NewRows
+from saereg.tables.table import Table
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Labels, and each one's position in a model's arrays; -1 where it has none."""
+
+    index: pd.Index
+    positions: Positions
+
+    def take(self, values: Array) -> Array:
+        return np.where(self.positions >= 0, values[self.positions], np.nan)
+
+    def series(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(self.take(values), index=self.index.copy(), name=name, copy=False)
+
+    def where(self, mask: Mask) -> pd.Index:
+        return self.index[mask[self.positions] & (self.positions >= 0)]
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The rows of the published table, and what the survey alone says of them."""
+
+    rows: Rows
+    direct: Array
+    sampling_var: Array
+    sampled: Mask
+
+
+class Observations(NamedTuple):
+    """The rows of the data, and their responses on the model's scale; NaN outside the fit."""
+
+    rows: Rows
+    response: Array
+
+
+class SampledAreas(NamedTuple):
+    """The model's observations at `positions` lie in the areas `labels[codes]`."""
+
+    positions: Positions
+    codes: Positions
+    labels: pd.Index
+
+    def totals(self, by_observation: Array) -> Array:
+        """Sums by area of each row of a (k, n) array."""
+        totals = [np.bincount(self.codes, row) for row in by_observation[:, self.positions]]
+        return np.reshape(totals, (-1, len(self.labels)))
+
+
+class Panel(NamedTuple):
+    """Each estimate's area, its period, and that period's place in time."""
+
+    areas: pd.Index
+    times: pd.Index
+    steps: Array
+    has_time_effects: bool
+
+
+class LabelledWeights(NamedTuple):
+    """A spatial fit's W, with the area of each of its rows."""
+
+    labels: pd.Index
+    weights: sparse.csr_array
+
+
+@dataclass(frozen=True)
+class NewData:
+    """A user's other rows as the model takes them.
+
+    Attributes
+    ----------
+    rows
+        The user's rows, and each one's position in `for_model`.
+    areas, known_areas
+        Their area labels, or None if they have none; and those of the data.
+    """
+
+    rows: Rows
+    for_model: NewRows
+    direct: Array
+    areas: pd.Index | None
+    known_areas: pd.Index
+
+
+class Layout(Protocol):
+    """How the user's tables lie over a model's targets and observations."""
+
+    @property
+    def coefficient_names(self) -> tuple[str, ...]: ...
+
+    @property
+    def effect_names(self) -> tuple[str, ...]:
+        """The terms that have a random effect."""
+
+    @property
+    def n_observations(self) -> int: ...
+
+    @property
+    def has_targets(self) -> bool:
+        """False for a unit-level fit without a population, whose `targets` raise an error."""
+
+    @property
+    def targets(self) -> Targets: ...
+
+    @property
+    def observations(self) -> Observations: ...
+
+    @property
+    def sampled_areas(self) -> SampledAreas: ...
+
+    @property
+    def all_areas(self) -> pd.Index:
+        """The areas with an estimate, in the order of the user's table."""
+
+    @property
+    def source_index(self) -> pd.Index:
+        """The index of the user's table that has one row per estimate."""
+
+    @property
+    def panel(self) -> Panel | None: ...
+
+    @property
+    def neighbours(self) -> LabelledWeights | None: ...
+
+    def facts(self) -> dict[str, str]:
+        """What the summary says of the data."""
+
+    def column(self, name: str, argument: str) -> pd.Series:
+        """A column of the user's tables, in the order of the estimates."""
+
+    def random_effects(self, effects: list[Array]) -> pd.Series | pd.DataFrame: ...
+
+    def sampled_effects(self, effects: list[Array]) -> dict[str, pd.Series]:
+        """Each kind of effect under its title, for the areas or rows that have data."""
+
+    def read_new(self, table: Table) -> NewData: ...

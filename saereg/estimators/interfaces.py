@@ -1,0 +1,127 @@
+"""What a fitted model offers to the layers above it.
+
+A model's *targets* are the areas, or areas and periods, whose values it estimates. Its
+*observations* are the rows that it was fitted to. At area level the two are the same cells.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
+
+import numpy as np
+
+from saereg._arrays import Array, Positions
+from saereg.estimators.description import Description, Likelihood
+from saereg.estimators.model_checks import ModelChecks
+from saereg.inputs.scales import Scale
+from saereg.uncertainty.bootstrap import Resamplable
+from saereg.uncertainty.intervals import SymmetricOn
+from saereg.uncertainty.mse import Mse, MseRequest
+
+ModelType = TypeVar("ModelType")
+
+
+@dataclass(frozen=True)
+class NewRows:
+    """Rows to predict that need not be in the data.
+
+    Attributes
+    ----------
+    x, z
+        The fixed and random columns, in the user's units.
+    areas
+        Each row's position among the areas that have an effect, or -1.
+    periods
+        The steps since a panel's first period; they may lie outside it.
+    """
+
+    x: Array
+    z: Array
+    areas: Positions
+    periods: Positions | int = 0
+
+    def cells(self, n_periods: int) -> Positions:
+        """Each row's cell in a grid of areas by periods, or -1."""
+        inside = (self.areas >= 0) & (self.periods >= 0) & (self.periods < n_periods)
+        return np.where(inside, self.areas * n_periods + self.periods, -1)
+
+
+class Predictor(ABC, Generic[ModelType]):
+    """A rule that turns a fitted model, or any refit of it, into a value for each target."""
+
+    name: ClassVar[str]
+
+    def mse_types(self, model: ModelType) -> tuple[str, ...]:
+        """The estimators of this predictor's MSE, the default first."""
+        return ("boot",)
+
+    def with_constant(self, value: float) -> Self:
+        """The same rule with another constant of its bias correction, if it has one."""
+        return self
+
+    @abstractmethod
+    def predict(self, model: ModelType) -> Array:
+        """The values on the scale of the model."""
+
+    def estimate(self, model: ModelType) -> Array:
+        """The values on the original scale."""
+        return self.predict(model)
+
+    @abstractmethod
+    def estimate_new(self, model: ModelType, rows: NewRows) -> Array:
+        """The values of other rows, on the original scale."""
+
+    def mse(self, model: ModelType, request: MseRequest) -> Mse:
+        """On the scale of the model, by any of `mse_types` but the bootstrap."""
+        raise AssertionError(f"The predictor {self.name!r} has only the bootstrap.")
+
+    def weights(self, model: ModelType, targets: Positions) -> Array | None:
+        """The targets' rows of L in `prediction = L y`, for a predictor of that form."""
+        return None
+
+
+class Predicting(Protocol):
+    """What estimates and their errors are made from."""
+
+    @property
+    def predictors(self) -> tuple[Predictor[Any], ...]:
+        """The default first."""
+
+    @property
+    def scale(self) -> Scale:
+        """The transformation of the response."""
+
+    @property
+    def interval_rule(self) -> SymmetricOn: ...
+
+    @property
+    def effects(self) -> list[Array]:
+        """The predicted random effects, one array for each kind."""
+
+    @property
+    def fitted(self) -> Array:
+        """The fitted value of each observation, random effects included."""
+
+    def random_part(self, rows: NewRows | None = None) -> Array:
+        """What the effects add to each target, or to each of the new rows."""
+
+
+class Described(Protocol):
+    """What summaries are made from."""
+
+    def describe(self) -> Description: ...
+
+    def coefficient_covariance(self) -> Array | None:
+        """In the user's units; None where the usual formula does not hold."""
+
+    def likelihood(self) -> Likelihood | None: ...
+
+
+class Checkable(Protocol):
+    """What diagnostics are made from."""
+
+    def checks(self) -> ModelChecks: ...
+
+
+class Model(Predicting, Described, Checkable, Resamplable, Protocol):
+    """A fitted model is whatever has all four interfaces."""

@@ -1,0 +1,195 @@
+"""The labels of a model with one row of data per area, or per area and period."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from saereg._arrays import Array, Positions
+from saereg.analysis.layout import (
+    LabelledWeights,
+    NewData,
+    Observations,
+    Panel,
+    Rows,
+    SampledAreas,
+    Targets,
+)
+from saereg.estimators.interfaces import NewRows
+from saereg.formula.terms import Terms
+from saereg.formula.variables import complete_rows
+from saereg.inputs.areas import AreaDesign
+from saereg.inputs.grid import CellGrid
+from saereg.inputs.scales import ORIGINAL, Scale
+from saereg.tables.labels import match_repeated
+from saereg.tables.table import Table
+
+
+@dataclass(frozen=True)
+class AreaLayout:
+    """The rows of `frame` on a grid of cells; `area` and `time` name its columns of labels."""
+
+    frame: pd.DataFrame
+    area: str | None
+    time: str | None
+    terms: Terms
+    grid: CellGrid
+    targets: Targets
+    scale: Scale
+
+    has_targets = True
+    effect_names = ("Intercept",)
+
+    @classmethod
+    def of(
+        cls,
+        design: AreaDesign,
+        grid: CellGrid,
+        direct: Array,
+        sampling_var: Array,
+        area: str | None,
+        time: str | None = None,
+        scale: Scale = ORIGINAL,
+    ) -> "AreaLayout":
+        rows = Rows(design.table.row_names, np.where(design.complete, grid.cells, -1))
+        targets = Targets(rows, direct, sampling_var, design.sampled)
+        return cls(design.table.frame, area, time, design.terms, grid, targets, scale)
+
+    @property
+    def coefficient_names(self) -> tuple[str, ...]:
+        return self.terms.names
+
+    @property
+    def n_observations(self) -> int:
+        return int(self.targets.sampled.sum())
+
+    @cached_property
+    def observations(self) -> Observations:
+        response = np.where(self.targets.sampled, self.targets.direct, np.nan)
+        return Observations(self.targets.rows, self.scale.forward(response))
+
+    @property
+    def _has_time_effects(self) -> bool:
+        return self.grid.n_periods > 1
+
+    @property
+    def _grid_areas(self) -> Positions:
+        return self.grid.cells // self.grid.n_periods
+
+    @cached_property
+    def _area_of_row(self) -> tuple[Positions, pd.Index]:
+        """Each row's area, and the areas in the order they first appear."""
+        index, n_periods = self.targets.rows.index, self.grid.n_periods
+        if self.time is not None:
+            codes, areas = pd.factorize(index.get_level_values(0))
+            return codes, areas.rename(index.names[0])
+        if self._has_time_effects:
+            return np.arange(len(index)) // n_periods, pd.RangeIndex(len(index) // n_periods)
+        return np.arange(len(index)), index
+
+    @property
+    def all_areas(self) -> pd.Index:
+        return self._area_of_row[1]
+
+    @property
+    def sampled_areas(self) -> SampledAreas:
+        (codes, areas), sampled = self._area_of_row, self.targets.sampled
+        present, codes = np.unique(codes[sampled], return_inverse=True)
+        return SampledAreas(self.grid.cells[sampled], codes, areas[present])
+
+    @property
+    def source_index(self) -> pd.Index:
+        return self.frame.index
+
+    @property
+    def panel(self) -> Panel | None:
+        index, grid = self.targets.rows.index, self.grid
+        steps = grid.cells % grid.n_periods
+        if self.time is not None:
+            times = index.get_level_values(1)
+            if not self._has_time_effects:
+                steps = pd.factorize(times, sort=True)[0]
+            return Panel(index.get_level_values(0), times, steps, self._has_time_effects)
+        if self._has_time_effects:
+            return Panel(grid.areas[self._grid_areas], pd.Index(steps + 1), steps, True)
+        return None
+
+    @property
+    def neighbours(self) -> LabelledWeights | None:
+        if self.grid.weights is None:
+            return None
+        codes, areas = self._area_of_row
+        places = np.empty(len(areas), dtype=np.intp)
+        places[codes] = self._grid_areas
+        return LabelledWeights(areas, self.grid.weights[places][:, places])
+
+    def facts(self) -> dict[str, str]:
+        sampled, usable = self.targets.sampled, self.targets.rows.positions >= 0
+        counts = [f"{sampled.sum():,} sampled"]
+        if (usable & ~sampled).any():
+            counts.append(f"{(usable & ~sampled).sum():,} unsampled")
+        if not usable.all():
+            counts.append(f"{(~usable).sum():,} left out for a missing covariate")
+        is_panel = self.time is not None or self._has_time_effects
+        return {"Rows" if is_panel else "Areas": ", ".join(counts), **self.grid.facts()}
+
+    def column(self, name: str, argument: str) -> pd.Series:
+        return Table.of(self.frame).column(name, argument)
+
+    def random_effects(self, effects: list[Array]) -> pd.Series | pd.DataFrame:
+        index, cells = self.targets.rows.index, self.grid.cells
+        if not self._has_time_effects:
+            return Rows(index, cells).series(effects[0], "re")
+        by_area, by_cell = effects
+        columns = {"area_effect": by_area[self._grid_areas], "time_effect": by_cell[cells]}
+        return pd.DataFrame(columns, index=index.copy())
+
+    def sampled_effects(self, effects: list[Array]) -> dict[str, pd.Series]:
+        rows, sampled = self.targets.rows, self.targets.sampled
+        if not self._has_time_effects:
+            return {"Random effects": rows.series(effects[0], "re")[sampled]}
+        by_area, by_cell = effects
+        areas = np.unique(self._grid_areas[sampled])
+        return {
+            "Area effects": pd.Series(by_area[areas], self.grid.areas[areas]),
+            "Time effects": rows.series(by_cell, "re")[sampled],
+        }
+
+    def read_new(self, table: Table) -> NewData:
+        variables = self.terms.read(table)
+        complete = complete_rows(table, variables.missing(), "drop", "They get no prediction.")
+        x = np.full((len(table), len(self.terms.names)), np.nan)
+        x[complete] = self.terms.matrix(variables.subset(complete))
+        labels, areas, periods = None, np.full(len(table), -1), np.zeros(len(table), dtype=np.intp)
+        if self.area in table:
+            labels = self._labels_of(table)
+            areas = self._places_of(labels)
+            if self.grid.calendar is not None:
+                periods = self.grid.calendar.steps(labels.get_level_values(1))
+        new = NewRows(x, np.ones((len(table), 1)), areas, periods)
+
+        index = table.frame.index if labels is None else labels
+        cells = Rows(index, new.cells(self.grid.n_periods))
+        sampled = cells.take(self.grid.scatter(self.targets.sampled)) == 1
+        direct = np.where(sampled, cells.take(self.grid.scatter(self.targets.direct)), np.nan)
+        rows = Rows(index, np.arange(len(table)))
+        return NewData(rows, new, direct, labels, self.targets.rows.index)
+
+    def _labels_of(self, table: Table) -> pd.Index:
+        areas = table.labels(self.area, "area")
+        if self.time is None:
+            return areas
+        return pd.MultiIndex.from_arrays([areas, table.labels(self.time, "time")])
+
+    def _places_of(self, labels: pd.Index) -> Positions:
+        """Each label's area of the grid, or -1."""
+        known = self.grid.areas
+        if self.time is None or self._has_time_effects:
+            return match_repeated(labels.get_level_values(0), known, "newdata", "data")
+        # Without time effects, each area and period counts as an area of its own.
+        codes = [
+            match_repeated(labels.get_level_values(at), known.levels[at], "newdata", "data")
+            for at in (0, 1)
+        ]
+        return pd.MultiIndex.from_arrays(known.codes).get_indexer(pd.MultiIndex.from_arrays(codes))

@@ -1,0 +1,171 @@
+"""The labels of a model with one row of data per unit."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from saereg._arrays import Array, Positions
+from saereg.analysis.layout import NewData, Observations, Rows, SampledAreas, Targets
+from saereg.estimators.interfaces import NewRows
+from saereg.exceptions import InputError, counted
+from saereg.formula.variables import complete_rows
+from saereg.inputs.population import Population
+from saereg.inputs.units import UnitDesign
+from saereg.survey.direct import sample_means, unsampled_share
+from saereg.tables.labels import match_repeated
+from saereg.tables.table import Table
+
+
+@dataclass(frozen=True)
+class UnitLayout:
+    """A sample of units, and the population whose areas are estimated.
+
+    Attributes
+    ----------
+    sources
+        By argument, what the user gave of the population; None for what was not given.
+    order
+        The design's units as the model holds them, if it sorted them.
+    """
+
+    design: UnitDesign
+    population: Population | None
+    sources: Mapping[str, object]
+    order: Positions | None = None
+
+    panel = None
+    neighbours = None
+
+    @property
+    def coefficient_names(self) -> tuple[str, ...]:
+        return self.design.terms.names
+
+    @property
+    def effect_names(self) -> tuple[str, ...]:
+        return self.design.random_terms.names
+
+    @property
+    def n_observations(self) -> int:
+        return len(self.design.y)
+
+    @property
+    def has_targets(self) -> bool:
+        return self.population is not None
+
+    @cached_property
+    def targets(self) -> Targets:
+        design, population = self.design, self.population
+        if population is None:
+            wanted = "pop_means= or census=" if "pop_means" in self.sources else "census="
+            raise InputError(
+                f"Area estimates need the population's covariates, and this fit has none. Pass "
+                f"{wanted} to the model or to update(). predict(newdata=...) works without."
+            )
+        means, variances = sample_means(design.y, design.codes, design.trials)
+        sample = Rows(population.labels, population.sampled)
+        correction = unsampled_share(sample.take(design.n_units), population.sizes)
+        rows = Rows(population.labels, np.arange(len(population.labels)))
+        sampled = population.sampled >= 0
+        return Targets(rows, sample.take(means), sample.take(variances) * correction, sampled)
+
+    @property
+    def _positions(self) -> Positions:
+        """Where the model holds each of the design's units."""
+        return np.arange(self.n_observations) if self.order is None else np.argsort(self.order)
+
+    @cached_property
+    def observations(self) -> Observations:
+        design = self.design
+        positions = np.full(len(design.used), -1)
+        positions[design.used] = self._positions
+        response = np.full(len(design.used), np.nan)
+        response[design.used] = design.y if design.trials is None else design.y / design.trials
+        return Observations(Rows(design.table.frame.index, positions), response)
+
+    @property
+    def sampled_areas(self) -> SampledAreas:
+        return SampledAreas(self._positions, self.design.codes, self.design.areas)
+
+    @property
+    def all_areas(self) -> pd.Index:
+        return self.targets.rows.index
+
+    @property
+    def source_index(self) -> pd.Index:
+        pop_means = self.sources.get("pop_means")
+        return pop_means.index if isinstance(pop_means, pd.DataFrame) else self.all_areas
+
+    def facts(self) -> dict[str, str]:
+        design, population = self.design, self.population
+        counts = design.n_units
+        units = f"{counts.sum():,.0f} sampled, {counts.min():,.0f} to {counts.max():,.0f} per area"
+        if not design.used.all():
+            units += f"; {(~design.used).sum():,} left out for missing values"
+        areas = f"{len(design.areas):,} sampled"
+        if population is None:
+            return {"Units": units, "Areas": areas, "Population": "not given"}
+        if (population.sampled < 0).any():
+            areas += f", {(population.sampled < 0).sum():,} unsampled"
+        size = population.sizes.sum()
+        known = counted(round(size), "unit") if np.isfinite(size) else "means without sizes"
+        return {"Units": units, "Areas": areas, "Population": known}
+
+    def column(self, name: str, argument: str) -> pd.Series:
+        assert self.population is not None
+        for source, frame in self.sources.items():
+            table = Table.of(frame, source) if isinstance(frame, pd.DataFrame) else None
+            if table is not None and name in table:
+                return self._one_value_per_area(table, name, argument)
+        if name == "N" and np.isfinite(self.population.sizes).all():
+            return pd.Series(self.population.sizes)
+        raise InputError(
+            f"{argument}={name!r} is not a column of the population's frame. Pass a Series by area, "
+            "or 'N' for the population sizes."
+        )
+
+    def _one_value_per_area(self, table: Table, name: str, argument: str) -> pd.Series:
+        areas = table.labels(self.design.area, "the formula")
+        groups = table.column(name).groupby(areas.array, sort=False)
+        if (groups.nunique() > 1).any():
+            raise InputError(
+                f"Column {name!r} of {table.argument} ({argument}) varies within areas."
+            )
+        values = groups.first()
+        places = match_repeated(self.all_areas, values.index, "the estimates", table.argument)
+        return values.iloc[places]
+
+    def random_effects(self, effects: list[Array]) -> pd.Series | pd.DataFrame:
+        rows = Rows(self.design.areas, np.arange(len(self.design.areas)))
+        if self.population is not None:
+            rows = Rows(self.population.labels, self.population.sampled)
+        columns = {
+            name: np.nan_to_num(rows.take(values))
+            for name, values in zip(self.effect_names, effects, strict=True)
+        }
+        frame = pd.DataFrame(columns, rows.index.copy())
+        return frame if len(columns) > 1 else frame.iloc[:, 0].rename("re")
+
+    def sampled_effects(self, effects: list[Array]) -> dict[str, pd.Series]:
+        slopes = [f"Slopes of {name}" for name in self.effect_names[1:]]
+        titles = ["Random intercepts" if slopes else "Random effects", *slopes]
+        pairs = zip(titles, effects, strict=True)
+        return {title: pd.Series(values, self.design.areas) for title, values in pairs}
+
+    def read_new(self, table: Table) -> NewData:
+        design = self.design
+        table = design.attach(table)
+        fixed, random = design.terms.read(table), design.random_terms.read(table)
+        gaps = fixed.missing() | random.missing()
+        complete = complete_rows(table, gaps, "drop", "They get no prediction.")
+        labels, areas = None, np.full(len(table), -1)
+        if design.area in table:
+            labels = table.labels(design.area, "the area")
+            areas = match_repeated(labels, design.areas, "newdata", "data")
+        x = design.terms.matrix(fixed.subset(complete))
+        z = design.random_terms.matrix(random.subset(complete))
+        rows = Rows(table.frame.index, np.where(complete, np.cumsum(complete) - 1, -1))
+        direct = np.full(len(table), np.nan)
+        return NewData(rows, NewRows(x, z, areas[complete]), direct, labels, design.areas)

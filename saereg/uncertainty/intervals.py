@@ -1,0 +1,75 @@
+"""Intervals about estimates. Nothing else in the package computes one."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from saereg._arrays import Array
+from saereg.inputs.scales import LogitScale, Scale
+
+
+class Interval(NamedTuple):
+    """The ends of each target's interval."""
+
+    lower: Array
+    upper: Array
+
+
+def normal_quantile(level: float) -> float:
+    """The z for a two-sided interval at this level."""
+    return NormalDist().inv_cdf((1 + level) / 2)
+
+
+def normal_interval(centre: Array, se: Array, level: float) -> Interval:
+    """centre ± z se."""
+    margin = normal_quantile(level) * se
+    return Interval(centre - margin, centre + margin)
+
+
+@dataclass(frozen=True)
+class SymmetricOn:
+    """Intervals that are symmetric on the scale of the model, and so stay in its range."""
+
+    scale: Scale
+
+    def around(self, prediction: Array, mse: Array, level: float) -> Interval:
+        """The interval on the original scale, from a prediction and MSE on the model's."""
+        lower, upper = normal_interval(self.scale.within_range(prediction), np.sqrt(mse), level)
+        return Interval(self.scale.backward(lower), self.scale.backward(upper))
+
+    def moved(self, interval: Interval, old: Array, new: Array, level: float) -> Interval:
+        """The interval of an estimate that was adjusted from `old` to `new`.
+
+        It moves with the estimate, and widens as if the squared move were added to the MSE.
+        """
+        lower, upper = self._forward(interval.lower), self._forward(interval.upper)
+        move = self._forward(new) - self._forward(old)
+        centre = (lower + upper) / 2 + move
+        reach = np.hypot((upper - lower) / 2, normal_quantile(level) * move)
+        return Interval(
+            np.minimum(self.scale.backward(centre - reach), new),
+            np.maximum(self.scale.backward(centre + reach), new),
+        )
+
+    def _forward(self, values: Array) -> Array:
+        """On the scale, with the ends of its range moved just inside."""
+        lowest, highest = np.nextafter(self.scale.lowest, 1), np.nextafter(self.scale.highest, 0)
+        return self.scale.forward(np.clip(values, lowest, highest))
+
+
+class SymmetricLogits(SymmetricOn):
+    """For models that predict a proportion p itself: logit p ± z se / (p (1 - p))."""
+
+    def __init__(self) -> None:
+        super().__init__(LogitScale())
+
+    def around(self, prediction: Array, mse: Array, level: float) -> Interval:
+        inner = np.clip(prediction, 1e-300, 1 - 1e-16)
+        se = np.sqrt(mse) / (inner * (1 - inner))
+        lower, upper = normal_interval(self.scale.forward(inner), se, level)
+        return Interval(
+            np.minimum(self.scale.backward(lower), prediction),
+            np.maximum(self.scale.backward(upper), prediction),
+        )

@@ -1,0 +1,38 @@
+"""What every estimator of the mean squared error takes and returns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from saereg._arrays import Array, Mask
+
+
+@dataclass(frozen=True)
+class MseRequest:
+    """A type of MSE other than the bootstrap, and the options that it may need."""
+
+    kind: str
+    bound: str = "spread"
+    n_jobs: int = 1
+    progress: bool | None = None
+
+
+@dataclass(frozen=True)
+class Mse:
+    """An MSE for each target, and for each caveat the targets it applies to."""
+
+    values: Array
+    caveats: dict[str, Mask] = field(default_factory=dict)
+
+
+def positive_or_fallback(full: Array, fallback: Array, dropped: str) -> Mse:
+    """The full estimate where it is positive, and the simpler one elsewhere."""
+    failed = ~(full > 0) & (fallback > 0)
+    caveat = f"The MSE was not positive with {dropped}, so a simpler estimate is given"
+    return Mse(np.where(full > 0, full, fallback), {caveat: failed})
+
+
+def coefficient_of_variation(estimate: Array, se: Array) -> Array:
+    """se / |estimate|; zero for a value known exactly."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(se == 0, 0.0, se / np.abs(estimate))
