@@ -2,14 +2,15 @@
 
 import datetime
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from saereg.exceptions import DataWarning, InputError, listing, nearest, warn
-from saereg.files.cells import Cell, Row, as_text, is_missing, is_number
-from saereg.files.marks import Readings, choose
+from saereg.exceptions import DataWarning, InputError, listing, warn
+from saereg.files.cells import Cell, Row, as_text, is_missing, is_number, number
+from saereg.files.checks import check_names
 
 # Whole numbers from here on lose digits as floats.
 EXACT = 2**53
@@ -19,6 +20,10 @@ _LONG_CODE = re.compile(r"[0-9]{16,}")
 # The two ways in which a CSV file keeps a spreadsheet from computing a cell.
 _GUARD = re.compile(r"""'(?=[=+\-@\t\n])(.*)|="([^"]*)\"""", re.DOTALL)
 _BOOLEANS = {"true": True, "false": False}
+_PLAIN = {
+    mark: re.compile(rf"-?[0-9]+(?:[{mark}][0-9]+)?(?:[eE][-+]?[0-9]+)?").fullmatch for mark in ".,"
+}
+_OTHER = {".": ",", ",": "."}
 
 
 def frame_of(
@@ -57,15 +62,6 @@ def frame_of(
     return pd.DataFrame(result)
 
 
-def check_names(text: list[str], names: Collection[str], source: str) -> None:
-    """Refuse a name in `text` that is no column."""
-    for name in text:
-        if name not in names:
-            raise InputError(
-                f"{source} has no column {name!r}, named in text. {nearest(name, names)}"
-            )
-
-
 def _unique(names: list[str], source: str) -> list[str]:
     taken, result, renamed = set(names), dict[str, None](), []
     for position, name in enumerate(names, 1):
@@ -86,6 +82,84 @@ def _unique(names: list[str], source: str) -> list[str]:
 def _unguarded(text: str) -> str:
     match = _GUARD.fullmatch(text)
     return text if match is None else match[1] or match[2]
+
+
+@dataclass(frozen=True)
+class Readings:
+    """A column's distinct texts, and their values under each decimal mark that fits them all."""
+
+    name: str
+    texts: list[str]
+    values: dict[str, list[float]]
+
+    @classmethod
+    def of(cls, name: str, texts: list[str]) -> "Readings":
+        values = {mark: _values(texts, mark) for mark in ".,"}
+        return cls(name, texts, {mark: v for mark, v in values.items() if v is not None})
+
+    def proves(self) -> str | None:
+        """The decimal mark that the column shows in use."""
+        if len(self.values) != 1:
+            return None
+        (mark,) = self.values
+        pattern = re.compile(rf"[{mark}]\d")
+        return mark if any(map(pattern.search, self.texts)) else None
+
+
+def _values(texts: list[str], mark: str) -> list[float] | None:
+    plain, values = _PLAIN[mark], []
+    for text in texts:
+        value = float(text.replace(",", ".")) if plain(text) else number(text, mark)
+        if value is None:
+            return None
+        values.append(value)
+    return values
+
+
+def choose(
+    column: Readings, proven: set[str], decimal: str | None, sep: str | None, source: str
+) -> list[float] | None:
+    """The column's values, given the marks `proven` by the file; None if it stays text."""
+    if not column.values:
+        return None
+    if decimal is not None:
+        if decimal not in column.values:
+            warn(
+                f"Column {column.name!r} of {source} stays text: its numbers do not fit "
+                f'decimal="{decimal}". Change decimal=, or name the column in text=.',
+                DataWarning,
+            )
+        return column.values.get(decimal)
+    if len(column.values) == 1 or column.values["."] == column.values[","]:
+        return next(iter(column.values.values()))
+
+    unclear = [text for text in column.texts if "." in text or "," in text]
+    seen = "." if "." in unclear[0] else ","
+    usual = {",": ".", ";": ","}.get(sep or "")
+    if len(proven) == 1:
+        (mark,) = proven
+        sure = mark in (seen, usual) or usual is None
+    elif sep == ",":
+        mark, sure = ".", seen == "."
+    elif sep == ";" and seen == ",":
+        mark, sure = ",", False
+    # Points in every value are decimals; beside bare whole numbers they may well be thousands.
+    elif sep != ";" and seen == "." and len(unclear) == len(column.texts):
+        mark, sure = ".", False
+    else:
+        raise InputError(
+            f"Column {column.name!r} of {source} holds {listing(unclear, 3)}, where {seen!r} may "
+            f'mark decimals or thousands. Pass decimal="{seen}" for decimals or '
+            f'decimal="{_OTHER[seen]}" for thousands, or name the column in text= for codes.'
+        )
+    if not sure:
+        warn(
+            f"In column {column.name!r} of {source}, {unclear[0]!r} was read as "
+            f'{number(unclear[0], mark):g}. Pass decimal="{mark}" to confirm that, or '
+            f'decimal="{_OTHER[mark]}" for the other reading.',
+            DataWarning,
+        )
+    return column.values[mark]
 
 
 def _readings(name: str, cells: Sequence[Cell]) -> Readings | None:
@@ -134,3 +208,9 @@ def _other(cells: Sequence[Cell], guarded: bool) -> pd.Series:
 def _labels(cells: Sequence[Cell], guarded: bool, missing: set[Cell]) -> pd.Series:
     convert = _unguarded if guarded else as_text
     return pd.Series([np.nan if cell in missing else convert(cell) for cell in cells])
+
+
+def text_column(column: pd.Series, width: int = 0) -> pd.Series:
+    """A column that came with a type as text, padded with zeros to `width`."""
+    cells = zip(column.tolist(), column.isna().tolist(), strict=True)
+    return pd.Series([np.nan if gap else as_text(cell).zfill(width) for cell, gap in cells])

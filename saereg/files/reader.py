@@ -11,8 +11,9 @@ from saereg.exceptions import InputError
 from saereg.files.columns import frame_of
 from saereg.files.decoding import decode
 from saereg.files.delimited import split
+from saereg.files.labelled import read_labelled
 from saereg.files.layout import find_table
-from saereg.files.typed import read_labelled, read_parquet
+from saereg.files.parquet import read_parquet
 from saereg.files.workbook import sheet_rows
 
 _SIGNATURES = {

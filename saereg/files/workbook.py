@@ -11,7 +11,7 @@ from typing import Any
 
 from saereg.exceptions import DataWarning, InputError, listing, nearest, optional_module, warn
 from saereg.files.cells import Cell, Row, filled
-from saereg.files.failures import parsing
+from saereg.files.checks import parsing
 
 # Such as 00000, or 00\-000 for a postcode.
 _PADDED = re.compile(r"0(?:(?:\\?[- ])?0)+")

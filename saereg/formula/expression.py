@@ -16,9 +16,9 @@ from formulaic import Formula, SimpleFormula
 
 from saereg.exceptions import InputError, nearest
 from saereg.formula import functions
-from saereg.formula.expansion import PARSER
-from saereg.formula.sizes import MOST_COLUMNS, too_many_terms
-from saereg.formula.tokens import CallReader, Node, Token, quote, tokenize
+from saereg.formula.calls import CallReader, Node
+from saereg.formula.limits import MOST_COLUMNS, PARSER, too_many_terms
+from saereg.formula.tokens import Token, quote, tokenize
 
 _PLACEHOLDER = re.compile(r"_sae(\d+)_")
 _CODE = re.compile(r"_term\((\d+)[^)]*\)|_sae\d+_")

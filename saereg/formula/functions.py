@@ -15,7 +15,7 @@ from formulaic.transforms import TRANSFORMS
 from saereg._arguments import whole
 from saereg._arrays import Array
 from saereg.exceptions import InputError, listing
-from saereg.formula.sizes import LIMIT, MOST_COLUMNS, is_too_large
+from saereg.formula.limits import LIMIT, MOST_COLUMNS, is_too_large
 
 Function = Callable[..., Any]
 FACTOR_MAKERS = frozenset({"factor", "C", "relevel"})

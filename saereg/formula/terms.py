@@ -15,7 +15,7 @@ from saereg._arrays import Array
 from saereg.exceptions import InputError, listing
 from saereg.formula.expression import Expression, evaluate, placeholders_in
 from saereg.formula.functions import factor, is_text
-from saereg.formula.sizes import LIMIT, is_too_large
+from saereg.formula.limits import LIMIT, is_too_large
 from saereg.formula.variables import Values, Variables
 from saereg.tables.labels import match_labels
 from saereg.tables.table import LARGEST, Table

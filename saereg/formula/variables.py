@@ -10,7 +10,7 @@ from pandas.api import types
 from saereg._arrays import Array, Mask
 from saereg.exceptions import DataWarning, InputError, listing, warn
 from saereg.formula.expression import Expression
-from saereg.formula.sizes import MOST_COLUMNS
+from saereg.formula.limits import MOST_COLUMNS
 from saereg.tables.labels import loose_key, sorted_codes
 from saereg.tables.table import Table
 from saereg.tables.text import MISSING_MARKS

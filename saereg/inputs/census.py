@@ -9,7 +9,7 @@ import pandas as pd
 
 from saereg._arrays import Array
 from saereg.exceptions import InputError, nearest, optional_module
-from saereg.files.typed import partitions
+from saereg.files.parquet import partitions
 from saereg.formula.variables import complete_rows
 from saereg.inputs.units import UnitDesign
 from saereg.tables.table import Table, as_frame

@@ -11,8 +11,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import saereg as sae
-from saereg.formula.expansion import PARSER
 from saereg.formula.functions import FUNCTIONS
+from saereg.formula.limits import PARSER
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::saereg.BoundaryWarning",

@@ -1,18 +1,34 @@
-"""Formulaic's expansion of interactions, stopped before it outgrows a model matrix."""
+"""How large a model matrix may be, and a parser that stops before it outgrows that."""
 
 import functools
-from typing import Any
+from typing import TypeAlias
 
 from formulaic.parser import DefaultFormulaParser, DefaultOperatorResolver
-from formulaic.parser.types import Operator
+from formulaic.parser.types import Operator, OrderedSet, Term
 
-from saereg.formula.sizes import MOST_COLUMNS, too_many_terms
+from saereg.exceptions import InputError
 
+MOST_COLUMNS = 5_000
+MOST_ENTRIES = 500_000_000
+LIMIT = f"the limit is {MOST_COLUMNS:,} columns and {MOST_ENTRIES:,} entries"
 # Many pairs give the same term, so there may be more pairs than columns.
 _MOST_PAIRS = 10 * MOST_COLUMNS
 
+_TermSet: TypeAlias = OrderedSet[Term]
 
-def _product(operator: Operator, left: Any, right: Any) -> Any:
+
+def is_too_large(n_columns: int, n_rows: int) -> bool:
+    return n_columns > MOST_COLUMNS or n_columns * n_rows > MOST_ENTRIES
+
+
+def too_many_terms() -> InputError:
+    return InputError(
+        f"The formula expands to too many terms; the limit is {MOST_COLUMNS:,} columns. Use fewer "
+        "covariates, or interactions of a lower order."
+    )
+
+
+def _product(operator: Operator, left: _TermSet, right: _TermSet) -> _TermSet:
     if len(left) * len(right) > _MOST_PAIRS:
         raise too_many_terms()
     terms = operator.to_terms(left, right)
@@ -21,7 +37,7 @@ def _product(operator: Operator, left: Any, right: Any) -> Any:
     return terms
 
 
-def _power(colon: Operator, terms: Any, order: Any) -> Any:
+def _power(colon: Operator, terms: _TermSet, order: _TermSet) -> _TermSet:
     """One order at a time. Formulaic would list all n^order products before dropping repeats."""
     copies = [terms] * int(str(next(iter(order))))
     return functools.reduce(functools.partial(_product, colon), copies)
