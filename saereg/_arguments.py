@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Collection, Iterable
 from inspect import signature
 from numbers import Integral, Real
-from typing import Any
+from typing import TypeGuard
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from saereg._arrays import Seed
 from saereg.exceptions import InputError, listing, nearest
 
 
-def one_of(value: Any, choices: Collection[str], argument: str, context: str = "") -> str:
+def one_of(value: object, choices: Collection[str], argument: str, context: str = "") -> str:
     """The value, if it is among the choices."""
     if isinstance(value, str) and value in choices:
         return value
@@ -22,15 +22,17 @@ def one_of(value: Any, choices: Collection[str], argument: str, context: str = "
 
 
 def some_of(
-    values: Any, choices: Collection[str], argument: str, context: str = ""
+    values: object, choices: Collection[str], argument: str, context: str = ""
 ) -> tuple[str, ...]:
     """One name or several, each among the choices, without repeats."""
-    several = isinstance(values, Iterable) and not isinstance(values, str)
-    names = (list(values) if several else []) or [values]
+    names = [values]
+    if isinstance(values, Iterable) and not isinstance(values, str):
+        # An empty list is refused like any other value that is no choice.
+        names = list(values) or [values]
     return tuple(dict.fromkeys(one_of(name, choices, argument, context) for name in names))
 
 
-def check_options(function: Callable[..., Any], options: Iterable[str], caller: str) -> None:
+def check_options(function: Callable[..., object], options: Iterable[str], caller: str) -> None:
     """Refuse keyword arguments that the function they are passed on to does not take."""
     known = signature(function).parameters
     if not any(parameter.kind == parameter.VAR_KEYWORD for parameter in known.values()):
@@ -40,27 +42,28 @@ def check_options(function: Callable[..., Any], options: Iterable[str], caller: 
                 raise InputError(f"{caller} has no argument {name!r}. {hint}")
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def positive(value: Any, argument: str, *, zero: bool = False, infinite: bool = False) -> float:
+def positive(value: object, argument: str, *, zero: bool = False, infinite: bool = False) -> float:
     """A positive number; `zero` and `infinite` admit those ends."""
-    if _is_number(value) and (value > 0 or (zero and value == 0)):  # noqa: SIM102
-        if infinite or math.isfinite(value):
+    if _is_number(value):
+        large_enough = value > 0 or (zero and value == 0)
+        if large_enough and (infinite or math.isfinite(value)):
             return float(value)
     wanted = "zero or a positive number" if zero else "a positive number"
     raise InputError(f"{argument} must be {wanted}, not {value!r}.")
 
 
-def fraction(value: Any, argument: str, *, ends: bool = False) -> float:
+def fraction(value: object, argument: str, *, ends: bool = False) -> float:
     """A number between 0 and 1; `ends` admits those two."""
     if _is_number(value) and (0 <= value <= 1 if ends else 0 < value < 1):
         return float(value)
     raise InputError(f"{argument} must be a number between 0 and 1, not {value!r}.")
 
 
-def whole(value: Any, argument: str, least: int = 1) -> int:
+def whole(value: object, argument: str, least: int = 1) -> int:
     """A whole number of at least `least`."""
     is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
     if _is_number(value) and is_whole and value >= least:

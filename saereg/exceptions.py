@@ -10,7 +10,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType, ModuleType
-from typing import Any
 
 _PACKAGE_FOLDER = str(Path(__file__).parent / "_")[:-1]
 
@@ -55,25 +54,27 @@ def is_collecting() -> bool:
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
-    if (caught := _collector.get()) is not None:
+    caught = _collector.get()
+    if caught is not None:
         caught.append((category.__name__, message))
         return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 
-def listing(items: Collection[Any], most: int = 5) -> str:
+def listing(items: Collection[object], most: int = 5) -> str:
     """The first few items, quoted where they are text, and how many more there are."""
-    shown = ", ".join(repr(_plain(item)) for item in itertools.islice(items, most))
+    shown = ", ".join(repr(_printable(item)) for item in itertools.islice(items, most))
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
-def _plain(item: Any) -> Any:
+def _printable(item: object) -> object:
     if isinstance(item, tuple):
-        return tuple(_plain(part) for part in item)
+        return tuple(_printable(part) for part in item)
     if hasattr(item, "item"):
         item = item.item()
     return item if isinstance(item, str | int | float) else str(item)

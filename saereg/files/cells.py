@@ -1,13 +1,13 @@
 """What one cell of a text file or a sheet holds."""
 
 import re
-from typing import Any
+from typing import Any, TypeAlias
 
 from saereg.tables.text import MISSING_MARKS, read_number
 
 # Stripped text, "" where empty; a sheet also has numbers, booleans and dates.
-Cell = Any
-Row = list[Cell]
+Cell: TypeAlias = Any
+Row: TypeAlias = list[Cell]
 
 _SHEET_ERRORS = {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#nv", "#n/d"}
 _MISSING = MISSING_MARKS | _SHEET_ERRORS | {"…"}
@@ -28,7 +28,8 @@ def number(text: str, decimal: str) -> float | None:
     if decimal == "." and _LAKHS.fullmatch(text):
         return float(text.replace(",", ""))
     # A number has one kind of thousands mark, so the point in "1 234.567" is decimal.
-    if ("," if decimal == "." else ".") in text and _SPACED.search(text):
+    thousands = "," if decimal == "." else "."
+    if thousands in text and _SPACED.search(text):
         return None
     return read_number(text, decimal)
 

@@ -20,10 +20,10 @@ _LONG_CODE = re.compile(r"[0-9]{16,}")
 # The two ways in which a CSV file keeps a spreadsheet from computing a cell.
 _GUARD = re.compile(r"""'(?=[=+\-@\t\n])(.*)|="([^"]*)\"""", re.DOTALL)
 _BOOLEANS = {"true": True, "false": False}
-_PLAIN = {
+_PLAIN_NUMBER = {
     mark: re.compile(rf"-?[0-9]+(?:[{mark}][0-9]+)?(?:[eE][-+]?[0-9]+)?").fullmatch for mark in ".,"
 }
-_OTHER = {".": ",", ",": "."}
+_OTHER_MARK = {".": ",", ",": "."}
 
 
 def frame_of(
@@ -41,38 +41,47 @@ def frame_of(
         for name, cells in zip(names, zip(*body, strict=True), strict=True)
         if name or cells.count("") < len(cells)
     ]
-    unique = _unique([name for name, _ in used], source)
+    unique = _unique_names([name for name, _ in used], source)
     columns = {name: cells for name, (_, cells) in zip(unique, used, strict=True)}
     check_names(text, unique, source)
-    readings = {
-        name: found
-        for name, cells in columns.items()
-        if name not in text and (found := _readings(name, cells)) is not None
-    }
-    proven = {mark for found in readings.values() if (mark := found.proves())}
+    readings = {}
+    proven = set()
+    for name, cells in columns.items():
+        found = None if name in text else _possible_readings(name, cells)
+        if found is not None:
+            readings[name] = found
+            mark = found.proves()
+            if mark:
+                proven.add(mark)
     result = {}
     for name, cells in columns.items():
-        values = choose(readings[name], proven, decimal, sep, source) if name in readings else None
+        values = None
+        if name in readings:
+            values = _chosen_reading(readings[name], proven, decimal, sep, source)
         if values is not None:
-            result[name] = _numbers(cells, readings[name].texts, values)
+            result[name] = _numeric_column(cells, readings[name].texts, values)
         elif name in text:
-            result[name] = _labels(cells, guarded, {""})
+            result[name] = _label_column(cells, guarded, {""})
         else:
-            result[name] = _other(cells, guarded)
+            result[name] = _non_numeric_column(cells, guarded)
     return pd.DataFrame(result)
 
 
-def _unique(names: list[str], source: str) -> list[str]:
-    taken, result, renamed = set(names), dict[str, None](), []
+def _unique_names(names: list[str], source: str) -> list[str]:
+    taken = set(names)
+    result: dict[str, None] = {}  # An ordered set.
+    renamed = []
     for position, name in enumerate(names, 1):
         new = name
         if not name or name in result:
             stem = name or "column"
             count = 2 if name else position
-            while (new := f"{stem}_{count}") in taken:
+            while f"{stem}_{count}" in taken:
                 count += 1
+            new = f"{stem}_{count}"
             taken.add(new)
-            renamed += [new] if name else []
+            if name:
+                renamed.append(new)
         result[new] = None
     if renamed:
         warn(f"{source} repeats column names. The repeats became {listing(renamed)}.", DataWarning)
@@ -85,7 +94,7 @@ def _unguarded(text: str) -> str:
 
 
 @dataclass(frozen=True)
-class Readings:
+class _Readings:
     """A column's distinct texts, and their values under each decimal mark that fits them all."""
 
     name: str
@@ -93,8 +102,8 @@ class Readings:
     values: dict[str, list[float]]
 
     @classmethod
-    def of(cls, name: str, texts: list[str]) -> "Readings":
-        values = {mark: _values(texts, mark) for mark in ".,"}
+    def of(cls, name: str, texts: list[str]) -> "_Readings":
+        values = {mark: _values_under(texts, mark) for mark in ".,"}
         return cls(name, texts, {mark: v for mark, v in values.items() if v is not None})
 
     def proves(self) -> str | None:
@@ -106,20 +115,24 @@ class Readings:
         return mark if any(map(pattern.search, self.texts)) else None
 
 
-def _values(texts: list[str], mark: str) -> list[float] | None:
-    plain, values = _PLAIN[mark], []
+def _values_under(texts: list[str], mark: str) -> list[float] | None:
+    is_plain = _PLAIN_NUMBER[mark]
+    values = []
     for text in texts:
-        value = float(text.replace(",", ".")) if plain(text) else number(text, mark)
+        value = float(text.replace(",", ".")) if is_plain(text) else number(text, mark)
         if value is None:
             return None
         values.append(value)
     return values
 
 
-def choose(
-    column: Readings, proven: set[str], decimal: str | None, sep: str | None, source: str
+def _chosen_reading(
+    column: _Readings, proven: set[str], decimal: str | None, sep: str | None, source: str
 ) -> list[float] | None:
-    """The column's values, given the marks `proven` by the file; None if it stays text."""
+    """The column's values, given the marks `proven` by the file; None if it stays text.
+
+    This decides whether 1.234 and 1,234 are about one or about a thousand.
+    """
     if not column.values:
         return None
     if decimal is not None:
@@ -140,29 +153,32 @@ def choose(
         (mark,) = proven
         sure = mark in (seen, usual) or usual is None
     elif sep == ",":
-        mark, sure = ".", seen == "."
+        mark = "."
+        sure = seen == "."
     elif sep == ";" and seen == ",":
-        mark, sure = ",", False
+        mark = ","
+        sure = False
     # Points in every value are decimals; beside bare whole numbers they may well be thousands.
     elif sep != ";" and seen == "." and len(unclear) == len(column.texts):
-        mark, sure = ".", False
+        mark = "."
+        sure = False
     else:
         raise InputError(
             f"Column {column.name!r} of {source} holds {listing(unclear, 3)}, where {seen!r} may "
             f'mark decimals or thousands. Pass decimal="{seen}" for decimals or '
-            f'decimal="{_OTHER[seen]}" for thousands, or name the column in text= for codes.'
+            f'decimal="{_OTHER_MARK[seen]}" for thousands, or name the column in text= for codes.'
         )
     if not sure:
         warn(
             f"In column {column.name!r} of {source}, {unclear[0]!r} was read as "
             f'{number(unclear[0], mark):g}. Pass decimal="{mark}" to confirm that, or '
-            f'decimal="{_OTHER[mark]}" for the other reading.',
+            f'decimal="{_OTHER_MARK[mark]}" for the other reading.',
             DataWarning,
         )
     return column.values[mark]
 
 
-def _readings(name: str, cells: Sequence[Cell]) -> Readings | None:
+def _possible_readings(name: str, cells: Sequence[Cell]) -> _Readings | None:
     """None for a column that cannot be numbers, or that would lose something as numbers."""
     if not set(map(type, cells)) <= {str, int, float}:
         return None
@@ -175,10 +191,10 @@ def _readings(name: str, cells: Sequence[Cell]) -> Readings | None:
         return None
     if any(map(_LONG_CODE.fullmatch, texts)) and all(text.isdigit() for text in texts):
         return None
-    return Readings.of(name, texts)
+    return _Readings.of(name, texts)
 
 
-def _numbers(cells: Sequence[Cell], texts: list[str], values: list[float]) -> pd.Series:
+def _numeric_column(cells: Sequence[Cell], texts: list[str], values: list[float]) -> pd.Series:
     lookup = dict(zip(texts, values, strict=True))
     floats = np.array([lookup.get(c, np.nan) if isinstance(c, str) else c for c in cells], float)
     if not ((np.abs(floats) < EXACT).all() and (floats == np.round(floats)).all()):
@@ -190,7 +206,7 @@ def _numbers(cells: Sequence[Cell], texts: list[str], values: list[float]) -> pd
     return pd.Series(floats.astype(np.int64) if whole and not zero else floats)
 
 
-def _other(cells: Sequence[Cell], guarded: bool) -> pd.Series:
+def _non_numeric_column(cells: Sequence[Cell], guarded: bool) -> pd.Series:
     distinct = set(cells)
     marks = {cell for cell in distinct if is_missing(cell)}
     present = distinct - marks
@@ -202,10 +218,10 @@ def _other(cells: Sequence[Cell], guarded: bool) -> pd.Series:
         return pd.Series(np.array([None if c in marks else c for c in cells], "datetime64[us]"))
     # Among words, "NA" and "-" may be labels; among codes made of digits they cannot.
     codes = bool(present) and all(map(is_number, present))
-    return _labels(cells, guarded, marks if codes else {""})
+    return _label_column(cells, guarded, marks if codes else {""})
 
 
-def _labels(cells: Sequence[Cell], guarded: bool, missing: set[Cell]) -> pd.Series:
+def _label_column(cells: Sequence[Cell], guarded: bool, missing: set[Cell]) -> pd.Series:
     convert = _unguarded if guarded else as_text
     return pd.Series([np.nan if cell in missing else convert(cell) for cell in cells])
 

@@ -6,7 +6,7 @@ import re
 from saereg.exceptions import DataWarning, InputError, listing, warn
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -22,7 +22,7 @@ _FOREIGN_WORD = re.compile(r"[A-Za-z]{0,20}(?:[^\x00-\x7f\xa0][A-Za-z]{0,20})+")
 
 def decode(data: bytes, encoding: str | None, source: str) -> str:
     """The text, with plain line ends and without invisible marks."""
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data)
     if known is None:
         _refuse_binary(data.decode("latin-1"), source)
@@ -36,7 +36,7 @@ def decode(data: bytes, encoding: str | None, source: str) -> str:
             raise InputError(f"{problem} Correct that line, or save the file again.") from None
         if known:
             raise InputError(f"{problem} Give its encoding, such as {_CHOICES}.") from None
-        text = _western(data, problem, source)
+        text = _as_windows_1252(data, problem, source)
     except (LookupError, TypeError, ValueError):
         raise InputError(f"encoding={encoding!r} is not known. Use, say, {_CHOICES}.") from None
     # Joined files have byte-order marks in the middle; DOS ends a file with Ctrl-Z.
@@ -56,13 +56,14 @@ def _refuse_binary(text: str, source: str) -> None:
 
 def _unmarked_utf16(data: bytes) -> str | None:
     """Digits and separators leave a zero in every other byte."""
-    even, odd = data[:4000:2].count(0), data[1:4000:2].count(0)
+    even = data[:4000:2].count(0)
+    odd = data[1:4000:2].count(0)
     if max(even, odd) > min(len(data), 4000) / 8 + 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 
 
-def _western(data: bytes, problem: str, source: str) -> str:
+def _as_windows_1252(data: bytes, problem: str, source: str) -> str:
     """Windows-1252, the commonest code page, unless the result is plainly not a language."""
     as_utf8 = data.decode("utf-8", "replace")
     n_invalid = as_utf8.count("\ufffd")

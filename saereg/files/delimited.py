@@ -18,12 +18,16 @@ _SAMPLE_LINES = 300
 
 def split(text: str, sep: str | None, source: str) -> tuple[list[Row], str]:
     """The rows, empty ones included, and the separator."""
-    if hint := _HINT.match(text):
+    hint = _HINT.match(text)
+    if hint:
         # Excel does not show this line, so it does not count as a row.
-        sep, text = sep or hint[1], text[hint.end() + 1 :]
+        sep = sep or hint[1]
+        text = text[hint.end() + 1 :]
     # Outlines of areas exceed the default limit. It is shared, so it is only ever raised.
     csv.field_size_limit(max(csv.field_size_limit(), min(len(text) + 9, 2**31 - 1)))
-    sep = sep or _choose("\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]), source)
+    sep = sep or _separator_for_file(
+        "\n".join(text.split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]), source
+    )
     rows = _rows(f"{text}\n{_END}", sep)
     if rows[-1] != [_END]:
         raise _open_quote(source, len(rows))
@@ -42,7 +46,8 @@ def _rows(text: str, sep: str, strict: bool = False) -> list[Row]:
 def _check_quotes(rows: list[Row], text: str, sep: str, source: str) -> None:
     """A quote left open swallows the rows up to the next quote."""
     spanning = (i for i, row in enumerate(rows) if any("\n" in c and sep in c for c in row))
-    if (first := next(spanning, None)) is not None:
+    first = next(spanning, None)
+    if first is not None:
         try:
             _rows(re.sub(rf'" +(?={re.escape(sep)}|\n|$)', '"', text), sep, strict=True)
         except csv.Error:
@@ -56,12 +61,12 @@ def _open_quote(source: str, row: int) -> InputError:
     )
 
 
-def _choose(sample: str, source: str) -> str:
+def _separator_for_file(sample: str, source: str) -> str:
     """A file whose name promises another separator is split at spaces only if that is clear."""
-    sep = _separator(sample)
+    sep = _likeliest_separator(sample)
     if sep != " " or not source.lower().endswith((".csv", ".tsv")) or _clearly_spaced(sample):
         return sep
-    sep = _separator(sample, spaces=False)
+    sep = _likeliest_separator(sample, spaces=False)
     if sep == _ONE_COLUMN:
         warn(
             f'{source} was read as one column. Give sep=" " to split it at the spaces, or sep="," '
@@ -85,7 +90,7 @@ def _clearly_spaced(sample: str) -> bool:
     return 2 * sum(map(is_clear, lines)) > len(lines)
 
 
-def _separator(sample: str, spaces: bool = True) -> str:
+def _likeliest_separator(sample: str, spaces: bool = True) -> str:
     parsed = {sep: [row for row in _rows(sample, sep) if any(row)] for sep in _SEPARATORS}
     blocks = {sep: _longest_block(rows) for sep, rows in parsed.items()}
     best = max(_SEPARATORS, key=lambda sep: len(blocks[sep]))

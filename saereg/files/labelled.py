@@ -41,7 +41,7 @@ def read_labelled(
     check_frame(frame, text, file.name)
     columns = {}
     for name in frame.columns:
-        column = _plain(frame[name])
+        column = _with_natural_type(frame[name])
         padded = _PADDED.fullmatch(meta.original_variable_types.get(name) or "")
         names = meta.variable_value_labels.get(name) if labels else None
         if padded and _is_whole(column.dropna()) and (column.dropna() >= 0).all():
@@ -80,10 +80,13 @@ def _check_row_count(file: Path) -> None:
     """The parser sets memory aside for as many rows as a Stata file claims, however small it is."""
     with file.open("rb") as stream:
         start = stream.read(128)
-    if tagged := re.search(rb"<byteorder>(.)SF.*?</K><N>(.{4}|.{8})</N>", start, re.DOTALL):
-        count, big_endian = tagged[2], tagged[1] == b"M"
+    tagged = re.search(rb"<byteorder>(.)SF.*?</K><N>(.{4}|.{8})</N>", start, re.DOTALL)
+    if tagged:
+        count = tagged[2]
+        big_endian = tagged[1] == b"M"
     else:  # Before Stata 13, the header had fixed positions.
-        count, big_endian = start[6:10], start[1:2] == b"\x01"
+        count = start[6:10]
+        big_endian = start[1:2] == b"\x01"
     if int.from_bytes(count, "big" if big_endian else "little") > file.stat().st_size:
         raise ValueError("its header is invalid or claims more rows than it can hold")
 
@@ -95,16 +98,16 @@ def _is_whole(column: pd.Series) -> bool:
     return bool((np.abs(values) < EXACT).all() and (values == np.round(values)).all())
 
 
-def _plain(column: pd.Series) -> pd.Series:
+def _with_natural_type(column: pd.Series) -> pd.Series:
     """SPSS keeps every number as a float, and both programs keep missing text as ""."""
     if column.dtype.kind == "O":
         # Stata's integers arrive as objects when some are missing.
-        cells = [cell.strip() or np.nan if isinstance(cell, str) else cell for cell in column]
+        cells = [(cell.strip() or np.nan) if isinstance(cell, str) else cell for cell in column]
         column = pd.Series([np.nan if cell is None else cell for cell in cells], name=column.name)
     return column.astype(np.int64) if _is_whole(column) else column
 
 
-def _labelled(column: pd.Series, names: dict[Any, str], source: str) -> pd.Series:
+def _labelled(column: pd.Series, names: dict[float | str, str], source: str) -> pd.Series:
     """The labels, in the order of their codes. A measure with a few labels stays numeric."""
     codes = column.dropna().drop_duplicates().sort_values().tolist()
     if not codes or not all(names.get(code) for code in codes):

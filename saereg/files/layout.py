@@ -29,9 +29,10 @@ def find_table(
     if header and header - 1 not in used:
         raise InputError(f"header={header} points to an empty row of {source}. Rows count from 1.")
     if header is False:
-        top, names = -1, [""] * max(len(rows[i]) for i in used)
+        top = -1
+        names = [""] * max(len(rows[i]) for i in used)
     else:
-        top = header - 1 if header else _header(rows, used[:_SAMPLE_ROWS])
+        top = header - 1 if header else _header_row(rows, used[:_SAMPLE_ROWS])
         names = [" ".join(as_text(cell).split()) for cell in rows[top]]
     # Files joined end to end repeat their header.
     repeat = rows[top] if top >= 0 and len(filled(names)) > 1 else None
@@ -52,7 +53,7 @@ def find_table(
     if header is None:
         _check_header(rows, [i for i in used if i < top], top, kept, source)
     if delimited:
-        names = _check_lengths(names, rows, kept, source)
+        names = _aligned_names(names, rows, kept, source)
     width = max(len(names), max(len(rows[i]) for i in kept))
     body = [rows[i] if len(rows[i]) == width else _padded(rows[i], width) for i in kept]
     return _padded(names, width), body
@@ -62,7 +63,7 @@ def _padded(row: Row, width: int) -> Row:
     return row + [""] * (width - len(row))
 
 
-def _header(rows: list[Row], used: list[int]) -> int:
+def _header_row(rows: list[Row], used: list[int]) -> int:
     """The first row that spans the columns which most rows fill."""
     spans = {i: {j for j, cell in enumerate(rows[i]) if cell != ""} for i in used}
     wide = [i for i in used if len(spans[i]) > 1 and not as_text(rows[i][0]).startswith("# ")]
@@ -89,30 +90,30 @@ def _header(rows: list[Row], used: list[int]) -> int:
         numeric = any(map(is_number, rows[top]))
         for i in reversed(used[:place] if numeric else used[place - 1 : place]):
             enough = len(spans[i]) > 1 or (numeric and len(columns) == 2)
-            if enough and 2 * len(spans[i]) >= len(columns) and not _values(rows[i]):
+            if enough and 2 * len(spans[i]) >= len(columns) and not _data_numbers(rows[i]):
                 return i if numeric or i == top - 1 else top
     return top
 
 
-def _values(row: Row) -> list[Cell]:
+def _data_numbers(row: Row) -> list[Cell]:
     """The numbers that are unlikely as names; years are likely."""
     return [cell for cell in row if is_number(cell) and not _YEAR.fullmatch(as_text(cell))]
 
 
 def _has_words(rows: list[Row]) -> bool:
     """Whether the rows read as facts about a table, such as its year, and not as its values."""
-    return not all(_values(row) or any(map(is_missing, row[1:])) for row in rows)
+    return not all(_data_numbers(row) or any(map(is_missing, row[1:])) for row in rows)
 
 
 def _is_data(row: Row, after: list[Row]) -> bool:
     if any(map(is_number, row)):
-        return bool(_values(row))
+        return bool(_data_numbers(row))
     return not any(is_number(cell) for other in after for cell in other)
 
 
 def _is_second_header(rows: list[Row]) -> bool:
     """Whether the first row has only words, some of them above columns of numbers."""
-    if len(rows) < 3 or _values(rows[0]):
+    if len(rows) < 3 or _data_numbers(rows[0]):
         return False
     for j, cell in enumerate(rows[0]):
         if isinstance(cell, str) and not is_missing(cell) and not re.search(r"^\W*\d", cell):
@@ -134,8 +135,9 @@ def _check_header(
     rows: list[Row], above: list[int], top: int, kept: list[int], source: str
 ) -> None:
     """Warn where the row that was taken for the names may be the wrong one."""
-    names, first = filled(rows[top]), rows[kept[0]]
-    values = _values(names)
+    names = filled(rows[top])
+    first = rows[kept[0]]
+    values = _data_numbers(names)
     # Whole numbers across the top are the codes of a neighbour matrix, or ages.
     fractions = [cell for cell in values if not as_text(cell).isdigit()]
     if fractions or (rows[top][0] != "" and len(values) == len(names)):
@@ -156,7 +158,7 @@ def _check_header(
     )
 
 
-def _check_lengths(names: list[str], rows: list[Row], kept: list[int], source: str) -> list[str]:
+def _aligned_names(names: list[str], rows: list[Row], kept: list[int], source: str) -> list[str]:
     """Refuse rows whose values may have slipped into the wrong columns."""
     width = len(names)
     long = [i for i in kept if len(rows[i]) > width and any(rows[i][width:])]
@@ -179,7 +181,8 @@ def _check_lengths(names: list[str], rows: list[Row], kept: list[int], source: s
             "hold the separator, or give sep= or header= if these were found wrongly."
         )
     named = max((j + 1 for j, name in enumerate(names) if name), default=width)
-    if short := [i + 1 for i in kept if len(rows[i]) < named]:
+    short = [i + 1 for i in kept if len(rows[i]) < named]
+    if short:
         warn(
             f"{source} has fewer fields than column names in {counted(len(short), 'row')} "
             f"({listing(short)}). The last columns are missing there; check that the file is whole.",
@@ -202,13 +205,14 @@ def _without_notes(rows: list[Row], below: list[int], width: int, source: str) -
         end -= 1
     if not below:
         return below
-    labels = [_first(rows[i]) for i in below[max(0, end - 200) : end]]
+    labels = [_first_text(rows[i]) for i in below[max(0, end - 200) : end]]
     numbered = all(map(is_number, labels))
     marked_labels = any(map(_FOOTNOTE.match, labels))
-    kept, in_notes = below[:end], False
+    kept = below[:end]
+    in_notes = False
     doubtful: list[str] = []
     for previous, i in zip(below[end - 1 :], below[end:], strict=False):
-        label = _first(rows[i])
+        label = _first_text(rows[i])
         if _HEADING.match(label) or (_FOOTNOTE.match(label) and not marked_labels):
             in_notes = True
         elif not in_notes:
@@ -228,7 +232,8 @@ def _without_notes(rows: list[Row], below: list[int], width: int, source: str) -
             "empty cells.",
             DataWarning,
         )
-    if _TOTAL.fullmatch(last := _first(rows[kept[-1]])) and labels.count(last) <= 1:
+    last = _first_text(rows[kept[-1]])
+    if _TOTAL.fullmatch(last) and labels.count(last) <= 1:
         warn(
             f"The last row of {source} is called {last!r}, and was kept. If it sums up the "
             "others, drop it before fitting.",
@@ -237,7 +242,7 @@ def _without_notes(rows: list[Row], below: list[int], width: int, source: str) -
     return kept
 
 
-def _first(row: Row) -> str:
+def _first_text(row: Row) -> str:
     return as_text(next(cell for cell in row if cell != ""))
 
 
@@ -249,6 +254,6 @@ def _is_comment(row: Row, width: int) -> bool:
 
 def _may_be_note(row: Row, width: int) -> bool:
     cells = filled(row)
-    if _HEADING.match(_first(row)) and (len(cells) < width or width == 2):
+    if _HEADING.match(_first_text(row)) and (len(cells) < width or width == 2):
         return True
     return len(cells) <= max(1, width // 2) and not any(map(is_number, cells[1:]))

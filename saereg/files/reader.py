@@ -110,20 +110,21 @@ def read(
     if not isinstance(labels, bool):
         raise InputError(f"labels must be True or False, not {labels!r}.")
     several = isinstance(text, Iterable) and not isinstance(text, str)
-    as_text = [str(name) for name in (text if several else [text]) if name is not None]
+    text_columns = [str(name) for name in (text if several else [text]) if name is not None]
 
     file = Path(path).expanduser()
     kind = _format(file)
     if kind == "Parquet":
-        return read_parquet(file, as_text)
+        return read_parquet(file, text_columns)
     if kind in ("Stata", "SPSS"):
-        return read_labelled(file, kind, as_text, encoding, labels)
+        return read_labelled(file, kind, text_columns, encoding, labels)
     if kind == "Excel":
-        rows, sep = sheet_rows(file, sheet), None
+        rows = sheet_rows(file, sheet)
+        sep = None
     else:
         rows, sep = split(decode(file.read_bytes(), encoding, file.name), sep, file.name)
     names, body = find_table(rows, header, file.name, delimited=sep is not None)
-    return frame_of(names, body, as_text, decimal, sep, file.name)
+    return frame_of(names, body, text_columns, decimal, sep, file.name)
 
 
 def _format(file: Path) -> str:

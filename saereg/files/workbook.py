@@ -1,5 +1,7 @@
 """The rows of one sheet of an Excel workbook."""
 
+from __future__ import annotations
+
 import itertools
 import re
 import sys
@@ -7,11 +9,16 @@ import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from saereg.exceptions import DataWarning, InputError, listing, nearest, optional_module, warn
 from saereg.files.cells import Cell, Row, filled
 from saereg.files.checks import parsing
+
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 # Such as 00000, or 00\-000 for a postcode.
 _PADDED = re.compile(r"0(?:(?:\\?[- ])?0)+")
@@ -22,9 +29,13 @@ _LAST_ROW = 1_048_576
 def sheet_rows(file: Path, sheet: str | None) -> list[Row]:
     """The cells from the first row and column on, with formulas at their saved values."""
     with _workbook(file, values=True) as book:
-        page = _named(book, str(sheet), file.name) if sheet is not None else _first(book, file.name)
-        rows, blanks = [], set()
-        for cells in _cells(page):
+        if sheet is None:
+            page = _first_table_sheet(book, file.name)
+        else:
+            page = _named_sheet(book, str(sheet), file.name)
+        rows = []
+        blanks = set()
+        for cells in _cell_rows(page):
             rows.append([_value(cell) for cell in cells])
             # A cell that is stored without a value is either just styled or never computed.
             blanks |= {
@@ -38,7 +49,7 @@ def sheet_rows(file: Path, sheet: str | None) -> list[Row]:
 
 
 @contextmanager
-def _workbook(file: Path, values: bool) -> Iterator[Any]:
+def _workbook(file: Path, values: bool) -> Iterator[Workbook]:
     openpyxl = optional_module("openpyxl", "io", "Reading an Excel workbook")
     remedy = " as .xlsx, or unpack it if it is a zip archive"
     # Given a name in place of a stream, openpyxl would insist on its suffix.
@@ -50,24 +61,28 @@ def _workbook(file: Path, values: bool) -> Iterator[Any]:
             yield book
 
 
-def _cells(page: Any, most: int = _LAST_ROW) -> Iterator[tuple[Any, ...]]:
+def _cell_rows(
+    page: ReadOnlyWorksheet, most: int = _LAST_ROW
+) -> Iterator[tuple[ReadOnlyCell, ...]]:
     # Some programs record a wrong size, and openpyxl would cut the sheet to it.
     page.reset_dimensions()
     return itertools.islice(page.iter_rows(), most)
 
 
-def _named(book: Any, name: str, source: str) -> Any:
+def _named_sheet(book: Workbook, name: str, source: str) -> ReadOnlyWorksheet:
     pages = {page.title: page for page in book.worksheets}
     if name not in pages:
         raise InputError(f"{source} has no sheet named {name!r}. {nearest(name, pages)}")
     return pages[name]
 
 
-def _first(book: Any, source: str) -> Any:
+def _first_table_sheet(book: Workbook, source: str) -> ReadOnlyWorksheet:
     """The first visible sheet that is more than a column of notes."""
     pages = [page for page in book.worksheets if page.sheet_state == "visible"] or book.worksheets
     widths = {
-        page: [len(filled([_value(cell) for cell in row])) for row in _cells(page, _SAMPLE_ROWS)]
+        page: [
+            len(filled([_value(cell) for cell in row])) for row in _cell_rows(page, _SAMPLE_ROWS)
+        ]
         for page in pages
     }
     tables = [page for page in pages if sum(width > 1 for width in widths[page]) > 1]
@@ -81,7 +96,7 @@ def _first(book: Any, source: str) -> Any:
     return chosen
 
 
-def _value(cell: Any) -> Cell:
+def _value(cell: ReadOnlyCell) -> Cell:
     value = cell.value
     if value is None or cell.data_type == "e":
         return ""
@@ -107,7 +122,7 @@ def _check_formulas(file: Path, title: str, blanks: set[tuple[int, int]]) -> Non
     with _workbook(file, values=False) as book:
         uncomputed = [
             cell.coordinate
-            for cells in _cells(book[title], max(blanks)[0])
+            for cells in _cell_rows(book[title], max(blanks)[0])
             for cell in cells
             if cell.data_type == "f" and (cell.row, cell.column) in blanks
         ]

@@ -30,8 +30,10 @@ class CallReader:
     """Reads one function call with R's precedence, which differs from Python's for &, | and !."""
 
     def __init__(self, tokens: list[Token], at: int, formula: str) -> None:
-        self.tokens, self.at, self.formula = tokens, at, formula
-        self._open = 0
+        self.tokens = tokens
+        self.at = at
+        self.formula = formula
+        self._depth = 0
 
     def operand(self) -> Node:
         token = self._take()
@@ -41,7 +43,8 @@ class CallReader:
         if token.is_symbol("(", "{"):
             inner = self._expression()
             self._expect(CLOSERS[token.text])
-            return _call("I", f"{'I' * (token.text == '{')}({inner.shown})", inner)
+            shown = f"I({inner.shown})" if token.text == "{" else f"({inner.shown})"
+            return _call("I", shown, inner)
         if token.is_symbol("["):
             return self._function("c", "]")
         if token.kind == "symbol":
@@ -60,19 +63,25 @@ class CallReader:
         return Node("name", token.name, shown)
 
     def _expression(self, weakest: int = 0) -> Node:
-        self._open = _one_deeper(self._open)
-        left, last = self.operand(), 0
-        while (strength := _INFIX.get(self.tokens[self.at].text, 0)) > weakest:
+        self._depth = _one_deeper(self._depth)
+        left = self.operand()
+        previous_strength = 0
+        while True:
+            strength = _INFIX.get(self.tokens[self.at].text, 0)
+            if strength <= weakest:
+                break
             token = self._take()
-            if strength == last == _INFIX["<"]:
+            if strength == previous_strength == _INFIX["<"]:
                 raise InputError(f"In {self.formula!r}, write a < x < b as a < x & x < b.")
             symbol = {"^": "**", "%": "%%"}.get(token.text, token.text)
             if symbol in ("&", "|"):
                 self._accept(symbol)
-            right = self._expression(strength - (symbol == "**"))
-            shown = (":" if symbol == ":" else f" {symbol} ").join([left.shown, right.shown])
-            left, last = _call(symbol, shown, left, right), strength
-        self._open -= 1
+            # Powers group from the right.
+            right = self._expression(strength - 1 if symbol == "**" else strength)
+            spaced = ":" if symbol == ":" else f" {symbol} "
+            left = _call(symbol, left.shown + spaced + right.shown, left, right)
+            previous_strength = strength
+        self._depth -= 1
         return left
 
     def _function(self, name: str, closer: str) -> Node:
@@ -82,7 +91,8 @@ class CallReader:
                 self._expect(",")
             keyword = None
             if self.tokens[self.at].kind == "name" and self.tokens[self.at + 1].is_symbol("="):
-                keyword, self.at = self.tokens[self.at].text, self.at + 2
+                keyword = self.tokens[self.at].text
+                self.at += 2
             node = self._expression()
             # Anywhere else, T and F are more likely to be columns.
             if keyword in _FLAGS and node.shown in ("T", "F"):
@@ -99,7 +109,8 @@ class CallReader:
 
     def _accept(self, symbol: str) -> bool:
         found = self.tokens[self.at].is_symbol(symbol)
-        self.at += found
+        if found:
+            self.at += 1
         return found
 
     def _expect(self, symbol: str) -> None:

@@ -10,13 +10,13 @@ import inspect
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from formulaic import Formula, SimpleFormula
 
 from saereg.exceptions import InputError, nearest
 from saereg.formula import functions
 from saereg.formula.calls import CallReader, Node
+from saereg.formula.functions import Operand, State
 from saereg.formula.limits import MOST_COLUMNS, PARSER, too_many_terms
 from saereg.formula.tokens import Token, quote, tokenize
 
@@ -81,14 +81,16 @@ class Expression:
 
     def __str__(self) -> str:
         parts = [self.restore(str(term), quoted=True) for term in self.terms if str(term) != "1"]
-        return " + ".join((parts or ["1"]) if self.has_intercept else ["0", *parts])
+        if not self.has_intercept:
+            return " + ".join(["0", *parts])
+        return " + ".join(parts or ["1"])
 
 
 def placeholders_in(code: str) -> list[str]:
     return [match[0] for match in _PLACEHOLDER.finditer(code)]
 
 
-def evaluate(node: Node, values: Mapping[str, Any], state: dict[Any, Any]) -> Any:
+def evaluate(node: Node, values: Mapping[str, Operand], state: State) -> Operand:
     """The value of a call. `state` keeps what each function in it learns the first time."""
     if node.kind == "value":
         return node.content
@@ -96,7 +98,8 @@ def evaluate(node: Node, values: Mapping[str, Any], state: dict[Any, Any]) -> An
         return values[node.content]
     if node.kind == "contrast":
         return functions.CONTRASTS[node.content]
-    positional, named = [], {}
+    positional = []
+    named = {}
     for at, (keyword, argument) in enumerate(node.arguments):
         value = evaluate(argument, values, state.setdefault(at, {}))
         if keyword:
@@ -129,10 +132,8 @@ def parse_terms(text: str) -> Expression:
     if not isinstance(terms, SimpleFormula):
         raise InputError(f"The formula terms {text!r} must be one sum of terms.")
     columns = {key: names[key] for key in placeholders_in(" ".join(map(str, terms)))}
-    declared, compared = (
-        frozenset(key for (_, its), key in found.keys.items() if its == use and key in columns)
-        for use in ("factor", "compared")
-    )
+    declared = found.used_as("factor").intersection(columns)
+    compared = found.used_as("compared").intersection(columns)
     kept = set(columns.values())
     removed = tuple(name for name in names.values() if name not in kept)
     return Expression(terms, columns, declared, compared, calls, removed)
@@ -146,15 +147,20 @@ class _Translation:
     keys: dict[tuple[str, str], str] = field(default_factory=dict)
     calls: dict[str, Node] = field(default_factory=dict)
 
+    def used_as(self, use: str) -> frozenset[str]:
+        return frozenset(key for (_, its_use), key in self.keys.items() if its_use == use)
+
     def code(self) -> str:
-        tokens, pieces, at = tokenize(self.text), [], 0
+        tokens = tokenize(self.text)
+        pieces = []
+        at = 0
         while at < len(tokens):
-            token, start = tokens[at], at
+            start = at
+            token = tokens[at]
             following = tokens[at + 1] if at + 1 < len(tokens) else None
             at += 1
-            if token.is_symbol("{") or (
-                token.kind == "name" and following and following.text == "("
-            ):
+            names_function = token.kind == "name" and following and following.text == "("
+            if names_function or token.is_symbol("{"):
                 reader = CallReader(tokens, start, self.text)
                 pieces.append(self._term(reader.operand()))
                 at = reader.at

@@ -6,7 +6,7 @@ same in the sample, in new data and in every chunk of a census.
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,12 @@ from saereg._arrays import Array
 from saereg.exceptions import InputError, listing
 from saereg.formula.limits import LIMIT, MOST_COLUMNS, is_too_large
 
-Function = Callable[..., Any]
+# Whatever a formula can pass or compute: a column, a constant, a list or a contrast.
+Operand: TypeAlias = Any
+# What a call and its arguments learnt from the sample, by name or by position.
+State: TypeAlias = dict[str | int, Any]
+Function: TypeAlias = Callable[..., Operand]
+
 FACTOR_MAKERS = frozenset({"factor", "C", "relevel"})
 _LONGEST_RANGE = 1_000_000
 _HIGHEST_SPLINE_DEGREE = 20
@@ -30,35 +35,37 @@ CONTRASTS = {name: _FORMULAIC[name] for name in ("Treatment", "Poly", "Sum", "He
 }
 
 
-def is_text(x: Any) -> bool:
+def is_text(x: Operand) -> bool:
     """Whether these are words or categories, and so no use for arithmetic."""
     return isinstance(x, pd.Categorical) or np.asarray(x).dtype.kind in "OU"
 
 
-def _numbers(x: Any) -> Array:
+def _numbers(x: Operand) -> Array:
     if is_text(x):
         examples = listing(pd.unique(np.ravel(np.asarray(x, dtype=object))), 3)
         raise InputError(f"It needs numbers, but gets the categories {examples}.")
     return np.asarray(x, dtype=float)
 
 
-def _plain(x: Any) -> Any:
+def _int_if_whole(x: Operand) -> Operand:
     return int(x) if isinstance(x, float) and x.is_integer() else x
 
 
-def _texts(x: Any) -> Any:
+def _texts(x: Operand) -> Operand:
     """Values as R prints them, which is how it compares numbers with text. NaN stays NaN."""
     codes, distinct = pd.factorize(x if isinstance(x, pd.Categorical) else np.ravel(x))
-    return np.array([*(str(_plain(v)) for v in distinct.tolist()), np.nan], dtype=object)[codes]
+    return np.array([*(str(_int_if_whole(v)) for v in distinct.tolist()), np.nan], dtype=object)[
+        codes
+    ]
 
 
-def _logical(holds: Any, unknown: Any) -> Any:
+def _logical(holds: Operand, unknown: Operand) -> Operand:
     """A condition on an undefined value is undefined, where NumPy would call it false."""
     return np.where(unknown, np.nan, holds) if np.any(unknown) else holds
 
 
 def _operator(function: Function, *, logical: bool = False, text: bool = False) -> Function:
-    def apply(x: Any, y: Any) -> Any:
+    def apply(x: Operand, y: Operand) -> Operand:
         if any(isinstance(side, list) and len(side) != 1 for side in (x, y)):
             raise InputError("To compare with several values, write x %in% c(...).")
         read = _texts if text and (is_text(x) or is_text(y)) else _numbers
@@ -68,33 +75,33 @@ def _operator(function: Function, *, logical: bool = False, text: bool = False) 
     return apply
 
 
-def _and(x: Any, y: Any) -> Any:
+def _and(x: Operand, y: Operand) -> Operand:
     holds = (_numbers(x) != 0) & (_numbers(y) != 0)
     return _logical(holds, holds & (np.isnan(x) | np.isnan(y)))
 
 
-def _not(x: Any) -> Any:
+def _not(x: Operand) -> Operand:
     return _logical(_numbers(x) == 0, np.isnan(x))
 
 
-def _within(x: Any, choices: Any) -> Any:
+def _within(x: Operand, choices: Operand) -> Operand:
     read = _texts if is_text(x) or is_text(choices) else _numbers
     return _logical(np.isin(read(x), read(choices)), pd.isna(x))
 
 
-def _ifelse(test: Any, yes: Any, no: Any) -> Any:
+def _ifelse(test: Operand, yes: Operand, no: Operand) -> Operand:
     read = _texts if is_text(yes) or is_text(no) else _numbers
     test = _numbers(test)
     return np.where(np.isnan(test), np.nan, np.where(test != 0, read(yes), read(no)))
 
 
-def _range(first: Any, last: Any) -> list[float]:
+def _range(first: Operand, last: Operand) -> list[float]:
     if np.any(np.abs(_numbers(last) - _numbers(first)) >= _LONGEST_RANGE):
         raise InputError(f"A range holds at most {_LONGEST_RANGE:,} values. Write x >= a & x <= b.")
     return np.arange(first, last + 1e-9).tolist() or np.arange(first, last - 1e-9, -1).tolist()
 
 
-def _round(x: Any, digits: Any = 0) -> Array:
+def _round(x: Operand, digits: Operand = 0) -> Array:
     # NumPy's time grows with the number of digits.
     if abs(int(digits)) > _MOST_DIGITS:
         raise InputError(f"digits must be between -{_MOST_DIGITS} and {_MOST_DIGITS}.")
@@ -117,7 +124,7 @@ def _rowwise(function: Function) -> Function:
 
 
 def _statistic(function: Function) -> Function:
-    def apply(x: Any, *, na_rm: bool = True, _state: Any) -> float:
+    def apply(x: Operand, *, na_rm: bool = True, _state: State) -> float:
         if not _state:
             _state["value"] = float(function(_numbers(x)))
         return _state["value"]
@@ -125,21 +132,23 @@ def _statistic(function: Function) -> Function:
     return apply
 
 
-def factor(x: Any, levels: Any = None, *, _state: Any) -> pd.Categorical:
+def factor(x: Operand, levels: Operand = None, *, _state: State) -> pd.Categorical:
     """Categories, with the levels that the sample has."""
-    if (undefined := int(np.sum(pd.isna(x)))) > 0:
+    undefined = int(np.sum(pd.isna(x)))
+    if undefined:
         raise InputError(f"It is undefined in {undefined:,} of the rows. Check logs and roots.")
     if not isinstance(x, pd.Categorical):
         x = pd.Categorical(np.ravel(x))
     x = x.remove_unused_categories()
     if not _state and len(x.categories) > MOST_COLUMNS:
         raise InputError(f"It would add {len(x.categories):,} columns; {LIMIT}. Merge its levels.")
-    x = x.rename_categories(_plain)
+    x = x.rename_categories(_int_if_whole)
     own = _texts(x.categories.astype(object))
     given = own if levels is None else _texts(np.array(levels, dtype=object))
     by_text = dict(zip(own, x.categories, strict=True))
     known = _state.setdefault("levels", {text: by_text[text] for text in given if text in by_text})
-    if new := [level for text, level in by_text.items() if text not in known]:
+    new = [level for text, level in by_text.items() if text not in known]
+    if new:
         raise InputError(
             f"It has the level {listing(new)}, which is not among {listing(known.values())}. "
             "Merge it with one of these, or add it to levels= if the sample has it."
@@ -148,7 +157,7 @@ def factor(x: Any, levels: Any = None, *, _state: Any) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(list(known.values()), dtype=object))
 
 
-def _relevel(x: Any, ref: Any, *, _state: Any) -> pd.Categorical:
+def _relevel(x: Operand, ref: Operand, *, _state: State) -> pd.Categorical:
     x = factor(x, _state=_state)
     first = _texts(x.categories) == _texts(ref)
     if not first.any():
@@ -156,14 +165,15 @@ def _relevel(x: Any, ref: Any, *, _state: Any) -> pd.Categorical:
     return x.reorder_categories([*x.categories[first], *x.categories[~first]])
 
 
-def _coded(x: Any, contr: Any = None, *, levels: Any = None, _state: Any) -> Any:
+def _coded(x: Operand, contr: Operand = None, *, levels: Operand = None, _state: State) -> Operand:
     if contr is not None and not hasattr(contr, "get_coding_matrix"):
         raise InputError("Name a contrast: contr.treatment, contr.sum, contr.helmert, contr.poly.")
     return _FORMULAIC["C"](pd.Series(factor(x, levels, _state=_state)), contr)
 
 
-def _poly(x: Any, degree: Any = 1, raw: bool = False, *, _state: Any) -> Any:
-    x, degree = _numbers(x), whole(float(degree) if np.ndim(degree) == 0 else "a column", "degree")
+def _poly(x: Operand, degree: Operand = 1, raw: bool = False, *, _state: State) -> Operand:
+    x = _numbers(x)
+    degree = whole(float(degree) if np.ndim(degree) == 0 else "a column", "degree")
     if degree >= _state.setdefault("distinct", len(np.unique(x))):
         raise InputError(f"The degree must be below the {_state['distinct']} distinct values.")
     _require_room(degree, len(x))
@@ -171,22 +181,27 @@ def _poly(x: Any, degree: Any = 1, raw: bool = False, *, _state: Any) -> Any:
     return {str(power + 1): basis[:, power] for power in range(degree)}
 
 
-def _scale(x: Any, center: Any = True, scale: Any = True, ddof: int = 1, *, _state: Any) -> Any:
+def _scale(
+    x: Operand, center: Operand = True, scale: Operand = True, ddof: int = 1, *, _state: State
+) -> Operand:
     return _FORMULAIC["scale"](_numbers(x), center, scale, ddof, _state=_state)
 
 
 def _spline(name: str) -> Function:
-    def apply(x: Any, df: Any = None, *, _state: Any, **options: Any) -> Any:
+    def apply(x: Operand, df: Operand = None, *, _state: State, **options: Operand) -> Operand:
         x = _numbers(x)
         if not np.isfinite(x).all():
             raise InputError("Its argument is undefined in some rows. Check logs and roots.")
         low, high, n_rows = _state.setdefault("sample", (x.min(), x.max(), len(x)))
-        if df is not None and (df := whole(np.asarray(df).item(), "df")) > n_rows:
-            raise InputError(f"df must be at most the {n_rows:,} sampled rows.")
+        if df is not None:
+            df = whole(np.asarray(df).item(), "df")
+            if df > n_rows:
+                raise InputError(f"df must be at most the {n_rows:,} sampled rows.")
         if options.get("degree", 0) > _HIGHEST_SPLINE_DEGREE:
             raise InputError(f"degree must be at most {_HIGHEST_SPLINE_DEGREE}; 3 is usual.")
         _require_room(max(df or 0, np.size(options.get("knots", ()))), len(x))
-        low, high = options.get("lower_bound", low), options.get("upper_bound", high)
+        low = options.get("lower_bound", low)
+        high = options.get("upper_bound", high)
         outside = x[(x < low) | (x > high)]
         if name == "bs" and len(outside) and "extrapolation" not in options:
             raise InputError(
@@ -222,7 +237,7 @@ FUNCTIONS: dict[str, Function] = {
     "center": lambda x, *, _state: _scale(x, scale=False, _state=_state),
     "standardize": lambda x, *, _state: _scale(x, ddof=0, _state=_state),
     "I": lambda x: x,
-    "c": lambda *items: [_plain(v) for item in items for v in np.ravel(item).tolist()],
+    "c": lambda *items: [_int_if_whole(v) for item in items for v in np.ravel(item).tolist()],
 }
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power}
 _ORDERINGS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}

@@ -4,6 +4,7 @@ import functools
 import unicodedata
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from saereg.exceptions import InputError, nearest
 from saereg.formula.expression import Expression, parse_terms
@@ -74,7 +75,8 @@ def update_formula(old: ModelFormula, new: str) -> str:
         right = f"0 + {right}"
     updated = parse_formula(f"{left} ~ {' + '.join(filter(None, [right, random_text]))}")
     known = old.fixed.columns.values()
-    if unknown := [name for name in updated.fixed.removed if name not in known]:
+    unknown = [name for name in updated.fixed.removed if name not in known]
+    if unknown:
         raise InputError(
             f"{new!r} removes {unknown[0]!r}, which is not in {str(old)!r}. "
             + (nearest(unknown[0], known) if known else "There is no covariate to remove.")
@@ -106,24 +108,33 @@ def _replace_dots(text: str, replacement: str, *, in_calls: bool = False) -> str
     return text
 
 
+class _Parts(NamedTuple):
+    """The texts of a formula's parts; the last two are None without a random-effect term."""
+
+    response: str
+    fixed: str
+    group: str | None
+    random: str | None
+
+
 @functools.lru_cache(maxsize=256)
-def _split(formula: str) -> tuple[str, str, str | None, str | None]:
-    """The texts of the response, the fixed terms, the grouping column and the random terms."""
+def _split(formula: str) -> _Parts:
     tokens = tokenize(formula)
     tildes = [at for at, token in enumerate(tokens) if token.is_symbol("~") and not token.in_call]
     if len(tildes) != 1 or tokens[tildes[0]].depth > 0 or tildes[0] == len(tokens) - 1:
         raise InputError(f"The formula {formula!r} must have the form 'response ~ terms'.")
     tilde = tokens[tildes[0]]
-    left, tokens = formula[: tilde.start].strip(), tokens[tildes[0] + 1 :]
+    left = formula[: tilde.start].strip()
+    tokens = tokens[tildes[0] + 1 :]
     bars = [at for at, token in enumerate(tokens) if token.is_symbol("|") and not token.in_call]
     if not bars:
-        return left, formula[tilde.end :].strip(), None, None
+        return _Parts(left, formula[tilde.end :].strip(), group=None, random=None)
 
     opening, closing = _random_term(tokens, bars, formula)
     random = formula[tokens[opening].end : tokens[bars[0]].start].strip()
     before = formula[tilde.end : tokens[opening - 1].start] if opening else ""
     fixed = f"{before} {formula[tokens[closing].end :]}".strip().removeprefix("+").strip()
-    return left, fixed or "1", tokens[bars[0] + 1].name, random
+    return _Parts(left, fixed or "1", group=tokens[bars[0] + 1].name, random=random)
 
 
 def _random_term(tokens: list[Token], bars: list[int], formula: str) -> tuple[int, int]:

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import ModelSpec
+from formulaic import ModelMatrix, ModelSpec, SimpleFormula
 from formulaic.errors import DataMismatchWarning
 from formulaic.transforms import stateful_transform
 
 from saereg._arrays import Array
 from saereg.exceptions import InputError, listing
 from saereg.formula.expression import Expression, evaluate, placeholders_in
-from saereg.formula.functions import factor, is_text
+from saereg.formula.functions import Operand, State, factor, is_text
 from saereg.formula.limits import LIMIT, is_too_large
 from saereg.formula.variables import Values, Variables
 from saereg.tables.labels import match_labels
@@ -121,7 +121,7 @@ class Terms:
             )
         return pd.Categorical.from_codes(codes, known)
 
-    def _checked(self, matrix: Any, table: Table) -> Array:
+    def _checked(self, matrix: ModelMatrix, table: Table) -> Array:
         try:
             numbers = np.asfortranarray(matrix, dtype=float)
         except (TypeError, ValueError):
@@ -137,9 +137,9 @@ class Terms:
                 f"{table.rows(~finite[:, column])} of {table.argument}. Check for the log or root "
                 "of zero or a negative value, and for division by zero."
             )
-        huge = (numbers.max(axis=0, initial=0) > LARGEST) | (
-            numbers.min(axis=0, initial=0) < -LARGEST
-        )
+        highest = numbers.max(axis=0, initial=0)
+        lowest = numbers.min(axis=0, initial=0)
+        huge = (highest > LARGEST) | (lowest < -LARGEST)
         if huge.any():
             column = int(np.argmax(huge))
             raise InputError(
@@ -151,7 +151,7 @@ class Terms:
 
 def _check_levels(expression: Expression, levels: dict[str, pd.Index], n_rows: int) -> None:
     levels = {key: known for key, known in levels.items() if key not in expression.compared}
-    _require_several(expression, levels)
+    _require_several_levels(expression, levels)
     widths = {
         str(term): math.prod(len(levels.get(key, [0])) for key in set(placeholders_in(str(term))))
         for term in expression.terms
@@ -159,7 +159,7 @@ def _check_levels(expression: Expression, levels: dict[str, pd.Index], n_rows: i
     _check_size(expression, widths, n_rows)
 
 
-def _require_several(expression: Expression, levels: dict[str, pd.Index]) -> None:
+def _require_several_levels(expression: Expression, levels: dict[str, pd.Index]) -> None:
     for code, known in levels.items():
         if len(known) == 1 and expression.has_intercept:
             raise InputError(
@@ -198,8 +198,11 @@ def _check_products(expression: Expression, known: dict[str, int], n_rows: int) 
 
 
 def _materialise(
-    source: Any, values: dict[str, Values], expression: Expression, table: Table
-) -> Any:
+    source: SimpleFormula | ModelSpec,
+    values: dict[str, Values],
+    expression: Expression,
+    table: Table,
+) -> ModelMatrix:
     frame = pd.DataFrame(values, index=pd.RangeIndex(len(table)), copy=False)
     widths = {k: len(v.categories) for k, v in values.items() if isinstance(v, pd.Categorical)}
     is_sample = not isinstance(source, ModelSpec)
@@ -207,7 +210,7 @@ def _materialise(
         _check_products(expression, widths, len(table))
 
     @stateful_transform
-    def term(number: int, *_columns: Any, _state: Any = None) -> Any:
+    def term(number: int, *_columns: object, _state: Any = None) -> Operand:
         result = _computed(number, values, expression, table, _state)
         # Formulaic computes every call before it multiplies any, so this is in time.
         if is_sample and isinstance(result, dict | pd.Series):
@@ -234,8 +237,8 @@ def _materialise(
 
 
 def _computed(
-    number: int, values: dict[str, Values], expression: Expression, table: Table, state: Any
-) -> Any:
+    number: int, values: dict[str, Values], expression: Expression, table: Table, state: State
+) -> Operand:
     """The values of a function call, in a form that formulaic encodes."""
     call = expression.calls[number]
     try:
@@ -253,7 +256,7 @@ def _computed(
             f"The term {call.shown} cannot be computed from {table.argument}. {error}"
         ) from None
     levels = {f"_term({number})": result.dtype.categories}
-    _require_several(expression, levels)
+    _require_several_levels(expression, levels)
     _check_size(expression, {code: len(known) for code, known in levels.items()}, len(table))
     return result
 

@@ -41,30 +41,36 @@ class Token(NamedTuple):
         return self.kind == "name" and self.text == "." and not self.in_call
 
 
+class _OpenBracket(NamedTuple):
+    closer: str
+    in_call: bool
+
+
 def tokenize(formula: str) -> list[Token]:
     """The tokens of a formula whose brackets and quotes are balanced."""
     tokens: list[Token] = []
-    enclosing: list[tuple[str, bool]] = []
+    enclosing: list[_OpenBracket] = []
     for match in _TOKEN.finditer(formula):
-        kind, text = str(match.lastgroup), match[0]
+        kind = str(match.lastgroup)
+        text = match[0]
         if kind == "other":
             problem = "an unclosed quote" if text in "`'\"" else f"a stray {text!r}"
             raise InputError(
                 f"The formula {formula!r} has {problem} at character {match.start() + 1}. "
                 "Put column names with unusual characters between backticks."
             )
-        in_call = bool(enclosing) and enclosing[-1][1]
+        in_call = bool(enclosing) and enclosing[-1].in_call
         closes = kind == "symbol" and text in CLOSERS.values()
-        if closes and (not enclosing or enclosing.pop()[0] != text):
+        if closes and (not enclosing or enclosing.pop().closer != text):
             raise InputError(f"The formula {formula!r} has an unmatched {text!r}.")
         tokens.append(Token(kind, text, len(enclosing), in_call, *match.span()))
         if kind == "symbol" and text in CLOSERS:
             after_name = len(tokens) > 1 and tokens[-2].kind == "name"
-            enclosing.append((CLOSERS[text], in_call or after_name or text != "("))
+            enclosing.append(_OpenBracket(CLOSERS[text], in_call or after_name or text != "("))
             if len(enclosing) > _DEEPEST:
                 raise InputError(f"The formula nests brackets more than {_DEEPEST} deep.")
     if enclosing:
-        raise InputError(f"The formula {formula!r} lacks a closing {enclosing[-1][0]!r}.")
+        raise InputError(f"The formula {formula!r} lacks a closing {enclosing[-1].closer!r}.")
     return tokens
 
 

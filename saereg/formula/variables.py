@@ -53,7 +53,8 @@ class Variables:
         """The missing rows of each column that has any."""
         masks: dict[str, Mask] = {}
         for key, value in self.values.items():
-            if (mask := pd.isna(value)).any():
+            mask = pd.isna(value)
+            if mask.any():
                 name = self.expression.columns[key]
                 masks[name] = mask | masks.get(name, False)
         return masks
@@ -96,7 +97,8 @@ def _require_words(column: pd.Series, name: str) -> None:
 
 def _categories(column: pd.Series, name: str) -> pd.Categorical:
     if isinstance(column.dtype, pd.CategoricalDtype):
-        codes, levels = column.cat.codes.to_numpy(), column.cat.categories
+        codes = column.cat.codes.to_numpy()
+        levels = column.cat.categories
     else:
         present = column.notna().to_numpy()
         codes = np.full(len(column), -1)
@@ -118,7 +120,8 @@ def _categories(column: pd.Series, name: str) -> pd.Categorical:
     marks = [v for v in plain if isinstance(v, str) and v.strip().lower() in MISSING_MARKS]
     blanks = [mark for mark in marks if mark.strip() in ("", ".")]
     # "NA" may be Namibia, and "-" the opposite of "+".
-    if doubtful := [mark for mark in marks if mark not in blanks]:
+    doubtful = [mark for mark in marks if mark not in blanks]
+    if doubtful:
         warn(
             f"Column {name!r} has the category {listing(doubtful)}. If that stands for a missing "
             "value, set it to missing.",

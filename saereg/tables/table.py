@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,12 @@ _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
 # Sums of squares overflow not far above this; Stata marks missing values with such numbers.
 LARGEST = 1e100
 
+# A pandas, Polars or Arrow table, or a dict of columns. No union can name them all, since
+# Polars and Arrow are optional.
+TableLike: TypeAlias = Any
 
-def as_frame(data: Any, argument: str) -> pd.DataFrame:
+
+def as_frame(data: TableLike, argument: str) -> pd.DataFrame:
     """A pandas frame that later changes to `data` do not reach."""
     if isinstance(data, pd.DataFrame):
         if data.columns.nlevels > 1:
@@ -51,7 +55,7 @@ class Table:
     _known: dict[Hashable, pd.Series] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
-    def of(cls, data: Any, argument: str = "data") -> "Table":
+    def of(cls, data: TableLike, argument: str = "data") -> "Table":
         frame = as_frame(data, argument)
         if len(frame) == 0:
             raise InputError(f"{argument} has no rows.")
@@ -137,7 +141,8 @@ class Table:
             if converted is None:
                 return None
             values = converted
-        if (huge := np.abs(values) > LARGEST).any():
+        huge = np.abs(values) > LARGEST
+        if huge.any():
             size = "infinite" if np.isinf(values[huge]).all() else f"beyond ±{LARGEST:g}"
             raise InputError(
                 f"Column {name!r} of {self.argument} is {size} in {self.rows(huge)}. "

@@ -78,17 +78,20 @@ def numbers_from_text(column: pd.Series, what: str) -> Array | None:
 
 
 def _single_reading(texts: list[str], what: str) -> list[float | None]:
-    if codes := [text for text in texts if _LEADING_ZERO.fullmatch(text)]:
+    codes = [text for text in texts if _LEADING_ZERO.fullmatch(text)]
+    if codes:
         raise InputError(
             f"{what} holds text with leading zeros ({listing(codes, 3)}), which may be codes or "
             "numbers. Write factor(...) in the formula for codes, or convert it to numbers."
         )
-    if shares := [text for text in texts if text.endswith("%")]:
+    shares = [text for text in texts if text.endswith("%")]
+    if shares:
         raise InputError(
             f"{what} holds percentages as text ({listing(shares, 3)}), and 12% may mean 12 or "
             "0.12. Convert the column to numbers on the scale you mean."
         )
-    point, comma = ([read_number(text, mark) for text in texts] for mark in ".,")
+    point = [read_number(text, ".") for text in texts]
+    comma = [read_number(text, ",") for text in texts]
     if None not in point and (None in comma or not any("," in text for text in texts)):
         return point
     if None not in comma and None in point:
