@@ -38,9 +38,11 @@ class AreaData:
         """The other table with these columns. Where it has one already, the two must agree."""
         if not self.columns or (self.area not in other and all(n in other for n in self.columns)):
             return other
-        labels, known = pd.Index(other.column(self.area, "the formula")), self.table.row_names
+        labels = pd.Index(other.column(self.area, "the formula"))
+        known = self.table.row_names
         rows = match_repeated(labels, known, other.argument, "area_data")
-        if len(absent := labels[(rows < 0) & labels.notna()].unique()):
+        absent = labels[(rows < 0) & labels.notna()].unique()
+        if len(absent):
             raise InputError(
                 f"area_data lacks {counted(len(absent), 'area')} of {other.argument} "
                 f"({listing(absent)}). {both_sides(absent, known, other.argument, 'area_data')}"
@@ -49,7 +51,8 @@ class AreaData:
         joined.index = other.frame.index
         shared = [name for name in self.columns if name in other.frame.columns]
         for name in shared:
-            if (differs := ~_agree(other.column(name), joined[name]) & (rows >= 0)).any():
+            differs = ~_agree(other.column(name), joined[name]) & (rows >= 0)
+            if differs.any():
                 raise InputError(
                     f"Column {name!r} is in both {other.argument} and area_data, and differs in "
                     f"{other.rows(differs)}. Rename or drop one of them."
@@ -59,6 +62,7 @@ class AreaData:
 
 def _agree(ours: pd.Series, theirs: pd.Series) -> np.ndarray:
     if pd.api.types.is_numeric_dtype(ours) and pd.api.types.is_numeric_dtype(theirs):
-        left, right = (column.to_numpy(dtype=float, na_value=np.nan) for column in (ours, theirs))
+        left = ours.to_numpy(dtype=float, na_value=np.nan)
+        right = theirs.to_numpy(dtype=float, na_value=np.nan)
         return np.isclose(left, right, rtol=1e-5, atol=0, equal_nan=True)
     return ours.astype(str).to_numpy() == theirs.astype(str).to_numpy()

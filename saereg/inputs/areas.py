@@ -92,9 +92,11 @@ def build_area_design(
     terms, x = Terms.learn(variables.subset(sampled))
     require_columns(terms.names)
     if not sampled.all():
-        x_sampled, x = x, np.zeros((len(table), x.shape[1]), order="F")
+        x_sampled = x
+        x = np.zeros((len(table), x.shape[1]), order="F")
         x[sampled] = x_sampled
-        if (unsampled := complete & ~sampled).any():
+        unsampled = complete & ~sampled
+        if unsampled.any():
             x[unsampled] = terms.matrix(variables.subset(unsampled))
     return AreaDesign(table, formula, terms, y, x, complete, sampled)
 
@@ -105,13 +107,15 @@ def direct_estimates(
     """The direct estimates and their variances, NaN where missing."""
     y = response_values(formula.response, table)
     variance = sampling_variances(table, sampling_var, "sampling_var")
-    if (lacking := ~np.isnan(y) & np.isnan(variance)).any():
+    lacking = ~np.isnan(y) & np.isnan(variance)
+    if lacking.any():
         warn(
             f"Column {sampling_var!r} is missing in {table.rows(lacking)} with a direct "
             f"estimate. They are treated as unsampled; {_SMOOTHING_ADVICE}",
             DataWarning,
         )
-    if (exact := ~np.isnan(y) & (variance == 0)).any():
+    exact = ~np.isnan(y) & (variance == 0)
+    if exact.any():
         warn(
             f"Column {sampling_var!r} is zero in {table.rows(exact)}, which therefore keep their "
             f"direct estimate with no error. If that is not meant, {_SMOOTHING_ADVICE}",
@@ -124,11 +128,10 @@ def proportions(
     table: Table, formula: ModelFormula, sampling_var: Hashable | None, effective_size: Hashable
 ) -> tuple[Array, Array, Array]:
     """Direct proportions, their variances (only to show) and their effective sample sizes."""
-    y, sizes = (
-        response_values(formula.response, table),
-        table.numbers(effective_size, "effective_size"),
-    )
-    if (bad := ~np.isnan(y) & ~(sizes > 0)).any():
+    y = response_values(formula.response, table)
+    sizes = table.numbers(effective_size, "effective_size")
+    bad = ~np.isnan(y) & ~(sizes > 0)
+    if bad.any():
         raise InputError(
             f"Column {effective_size!r} (effective_size) must be positive in {table.rows(bad)}."
         )
@@ -141,7 +144,8 @@ def proportions(
 def sampling_variances(table: Table, name: Hashable, role: str) -> Array:
     """A column of variances, NaN where missing."""
     variance = table.numbers(name, role)
-    if (negative := variance < 0).any():
+    negative = variance < 0
+    if negative.any():
         raise InputError(
             f"Column {name!r} ({role}) is negative in {table.rows(negative)}. A variance cannot "
             "be; correct these values or set them to missing."

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -12,13 +12,16 @@ from saereg.exceptions import InputError, nearest, optional_module
 from saereg.files.parquet import partitions
 from saereg.formula.variables import complete_rows
 from saereg.inputs.units import UnitDesign
-from saereg.tables.table import Table, as_frame
+from saereg.tables.table import Table, TableLike, as_frame
+
+if TYPE_CHECKING:
+    from pyarrow import RecordBatch
 
 _CHUNK_ENTRIES = 3_000_000
 _MOST_CHUNK_ROWS = 250_000
 
 
-def census_source(census: Any) -> pd.DataFrame | Path:
+def census_source(census: TableLike | str | os.PathLike[str]) -> pd.DataFrame | Path:
     """A frame that later changes do not reach, or the absolute path of a Parquet file."""
     if not isinstance(census, str | os.PathLike):
         return as_frame(census, "census")
@@ -48,14 +51,16 @@ def census_matrices(
     census: pd.DataFrame | Path, design: UnitDesign
 ) -> Iterator[tuple[pd.Index, list[Array]]]:
     """For each chunk, its area labels, and its X and Z as the sample defined them."""
-    area, all_terms = design.area, (design.terms, design.random_terms)
+    area = design.area
+    all_terms = (design.terms, design.random_terms)
     joined = () if design.area_data is None else design.area_data.columns
     names = [n for terms in all_terms for n in terms.expression.columns.values() if n not in joined]
     width = sum(len(terms.names) for terms in all_terms)
     size = min(_MOST_CHUNK_ROWS, max(_CHUNK_ENTRIES // width, 1))
     is_empty = True
     for frame in _chunks(census, list(dict.fromkeys([area, *names])), size):
-        table, is_empty = design.attach(Table(frame, "census", frame.index)), False
+        is_empty = False
+        table = design.attach(Table(frame, "census", frame.index))
         matrices = []
         for terms in all_terms:
             variables = terms.read(table)
@@ -68,7 +73,8 @@ def census_matrices(
 
 def _chunks(census: pd.DataFrame | Path, columns: list[str], size: int) -> Iterator[pd.DataFrame]:
     if isinstance(census, pd.DataFrame):
-        yield from (census.iloc[first : first + size] for first in range(0, len(census), size))
+        for first in range(0, len(census), size):
+            yield census.iloc[first : first + size]
         return
     arrow = optional_module("pyarrow", "io", "Reading a Parquet census")
     first = 0
@@ -86,7 +92,7 @@ def _chunks(census: pd.DataFrame | Path, columns: list[str], size: int) -> Itera
         ) from error
 
 
-def _batches(path: Path, columns: list[str], size: int) -> Iterator[Any]:
+def _batches(path: Path, columns: list[str], size: int) -> Iterator["RecordBatch"]:
     """Record batches of a file or a folder of files, with no reading ahead to hold memory."""
     from pyarrow import dataset, parquet
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,23 +14,40 @@ from saereg.inputs.basis import Basis
 from saereg.inputs.census import census_matrices
 from saereg.inputs.units import UnitDesign
 
-# Each row's area in the population, the (p, n) working columns, and how many units it stands for.
-Chunk = tuple[Positions, Array, Array]
 MOST_KEPT_ENTRIES = 12_000_000
+
+
+class Chunk(NamedTuple):
+    """Some rows of a census.
+
+    Attributes
+    ----------
+    areas
+        Each row's area, as a position in the population.
+    xt
+        The (p, n) working columns.
+    units
+        How many units each row stands for.
+    """
+
+    areas: Positions
+    xt: Array
+    units: Array
 
 
 def census_rows(
     census: pd.DataFrame | Path, design: UnitDesign, labels: pd.Index, basis: Basis
 ) -> "list[Chunk] | StreamedRows":
     """The distinct rows if they fit in memory, and otherwise a stream that reads them anew."""
-    stream = StreamedRows(census, design, labels, basis, _stamp(census))
-    kept = (np.empty(0, dtype=np.intp), np.empty((len(basis.centre), 0)), np.empty(0))
+    stream = StreamedRows(census, design, labels, basis, _file_stamps(census))
+    kept = Chunk(np.empty(0, dtype=np.intp), np.empty((len(basis.centre), 0)), np.empty(0))
     waiting: list[Chunk] = []
     for chunk in stream:
         waiting.append(_merged([chunk]))
-        if sum(part[1].size for part in [kept, *waiting]) > MOST_KEPT_ENTRIES:
-            kept, waiting = _merged([kept, *waiting]), []
-            if kept[1].size > MOST_KEPT_ENTRIES / 2:
+        if sum(part.xt.size for part in [kept, *waiting]) > MOST_KEPT_ENTRIES:
+            kept = _merged([kept, *waiting])
+            waiting = []
+            if kept.xt.size > MOST_KEPT_ENTRIES / 2:
                 return stream
     return [_merged([kept, *waiting])]
 
@@ -45,15 +63,15 @@ class StreamedRows:
     stamp: tuple[object, ...]
 
     def __iter__(self) -> Iterator[Chunk]:
-        if _stamp(self.census) != self.stamp:
+        if _file_stamps(self.census) != self.stamp:
             raise InputError(
                 f"The census {str(self.census)!r} has changed since the fit. Fit again."
             )
         for labels, (x, _) in census_matrices(self.census, self.design):
-            yield self.labels.get_indexer(labels), self.basis.apply(x).T, np.ones(len(x))
+            yield Chunk(self.labels.get_indexer(labels), self.basis.apply(x).T, np.ones(len(x)))
 
 
-def _stamp(census: pd.DataFrame | Path) -> tuple[object, ...]:
+def _file_stamps(census: pd.DataFrame | Path) -> tuple[object, ...]:
     if not isinstance(census, Path) or not census.exists():
         return ()
     files = sorted(census.rglob("*")) if census.is_dir() else [census]
@@ -62,10 +80,12 @@ def _stamp(census: pd.DataFrame | Path) -> tuple[object, ...]:
 
 def _merged(chunks: list[Chunk]) -> Chunk:
     """Equal rows as one, with their number."""
-    areas, xt, units = (np.concatenate(part, axis=-1) for part in zip(*chunks, strict=True))
+    areas = np.concatenate([chunk.areas for chunk in chunks])
+    xt = np.concatenate([chunk.xt for chunk in chunks], axis=1)
+    units = np.concatenate([chunk.units for chunk in chunks])
     # Sorting by one mixture of the columns brings equal rows together.
     order = np.lexsort((np.cos(np.arange(1, len(xt) + 1)) @ xt, areas))
     areas, xt = areas[order], xt[:, order]
     is_new = (areas[1:] != areas[:-1]) | (xt[:, 1:] != xt[:, :-1]).any(axis=0)
     starts = np.flatnonzero(np.append(True, is_new))
-    return areas[starts], xt[:, starts], np.add.reduceat(units[order], starts)
+    return Chunk(areas[starts], xt[:, starts], np.add.reduceat(units[order], starts))

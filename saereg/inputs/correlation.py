@@ -1,10 +1,9 @@
 """The correlation structures a user can ask for."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from saereg._arguments import whole
-from saereg.inputs.neighbours import Neighbours, read_neighbours
+from saereg.inputs.neighbours import Neighbours, NeighboursLike, read_neighbours
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,13 +16,21 @@ class Correlation:
     standardize: bool = True
 
     def __repr__(self) -> str:
-        spatial = self.neighbours is not None
-        arguments = ["W"] * spatial + [f"n_time={self.n_time}"] * (self.n_time is not None)
-        arguments += ["standardize=False"] * (not self.standardize)
-        return f"cor{'_sar1' * spatial}{'_ar1' * self.temporal}({', '.join(arguments)})"
+        name = "cor"
+        arguments = []
+        if self.neighbours is not None:
+            name += "_sar1"
+            arguments.append("W")
+        if self.temporal:
+            name += "_ar1"
+        if self.n_time is not None:
+            arguments.append(f"n_time={self.n_time}")
+        if not self.standardize:
+            arguments.append("standardize=False")
+        return f"{name}({', '.join(arguments)})"
 
 
-def cor_sar1(W: Any, *, standardize: bool = True) -> Correlation:
+def cor_sar1(W: NeighboursLike, *, standardize: bool = True) -> Correlation:
     """Spatially correlated area effects, ``u = rho_space W u + ε`` with ``Var(ε) = sigma2_u I``.
 
     Parameters
@@ -42,7 +49,7 @@ def cor_sar1(W: Any, *, standardize: bool = True) -> Correlation:
     >>> sae.cor_sar1({"a": ["b"], "b": ["a", "c"], "c": ["b"], "island": []})
     cor_sar1(W)
     """
-    return Correlation(read_neighbours(W, standardize), False, None, standardize)
+    return Correlation(read_neighbours(W, standardize), temporal=False, standardize=standardize)
 
 
 def cor_ar1(n_time: int | None = None) -> Correlation:
@@ -62,10 +69,12 @@ def cor_ar1(n_time: int | None = None) -> Correlation:
     >>> sae.cor_ar1(n_time=6)
     cor_ar1(n_time=6)
     """
-    return Correlation(None, True, _periods(n_time))
+    return Correlation(neighbours=None, temporal=True, n_time=_checked_n_time(n_time))
 
 
-def cor_sar1_ar1(W: Any, n_time: int | None = None, *, standardize: bool = True) -> Correlation:
+def cor_sar1_ar1(
+    W: NeighboursLike, n_time: int | None = None, *, standardize: bool = True
+) -> Correlation:
     """The area effects of `cor_sar1` together with the time effects of `cor_ar1`.
 
     Examples
@@ -74,8 +83,13 @@ def cor_sar1_ar1(W: Any, n_time: int | None = None, *, standardize: bool = True)
     >>> sae.cor_sar1_ar1([[0, 1], [1, 0]], n_time=6)
     cor_sar1_ar1(W, n_time=6)
     """
-    return Correlation(read_neighbours(W, standardize), True, _periods(n_time), standardize)
+    return Correlation(
+        read_neighbours(W, standardize),
+        temporal=True,
+        n_time=_checked_n_time(n_time),
+        standardize=standardize,
+    )
 
 
-def _periods(n_time: int | None) -> int | None:
+def _checked_n_time(n_time: int | None) -> int | None:
     return None if n_time is None else whole(n_time, "n_time")

@@ -12,18 +12,22 @@ from saereg.tables.table import Table
 
 def counts_and_trials(table: Table, formula: ModelFormula, trials: str) -> tuple[Array, Array]:
     """Counts, NaN where there are no trials or their number is missing, and the trials."""
-    cases, sizes = response_values(formula.response, table), table.numbers(trials, "trials")
+    cases = response_values(formula.response, table)
+    sizes = table.numbers(trials, "trials")
     name = formula.response_text
-    if (negative := (cases < 0) | (sizes < 0)).any():
+    negative = (cases < 0) | (sizes < 0)
+    if negative.any():
         raise InputError(
             f"{name} or column {trials!r} (trials) is negative in {table.rows(negative)}."
         )
-    if (above := cases > sizes * (1 + 1e-12)).any():
+    above = cases > sizes * (1 + 1e-12)
+    if above.any():
         raise InputError(
             f"The count {name} is above its trials {trials!r} in {table.rows(above)}: "
             f"{listing(cases[above], 3)} out of {listing(sizes[above], 3)}. Trials count the cases too."
         )
-    if (lacking := ~np.isnan(cases) & np.isnan(sizes)).any():
+    lacking = ~np.isnan(cases) & np.isnan(sizes)
+    if lacking.any():
         warn(
             f"Column {trials!r} (trials) is missing in {table.rows(lacking)}, whose counts go unused.",
             DataWarning,
@@ -48,7 +52,8 @@ def binary_response(table: Table, formula: ModelFormula) -> tuple[Array, str | N
         if set(values.categories) != {0, 1}:
             return np.where(values.codes < 0, np.nan, values.codes), repr(values.categories[1])
     y = response_values(expression, table)
-    if (other := ~np.isin(y, (0, 1)) & ~np.isnan(y)).any():
+    other = ~np.isin(y, (0, 1)) & ~np.isnan(y)
+    if other.any():
         raise _not_binary(formula, f"{listing(np.unique(y[other]), 3)} in {table.rows(other)}")
     return y, None
 

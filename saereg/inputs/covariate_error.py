@@ -1,7 +1,6 @@
 """The known error variances of covariates."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from saereg.formula.expression import placeholders_in
 from saereg.inputs.areas import AreaDesign, sampling_variances
 
 
-def checked_x_var(x_var: Any) -> dict[str, str]:
+def checked_x_var(x_var: object) -> dict[str, str]:
     if not isinstance(x_var, Mapping) or not x_var:
         raise InputError(
             "x_var must map covariates to the columns of their error variances, as in "
@@ -22,8 +21,10 @@ def checked_x_var(x_var: Any) -> dict[str, str]:
 
 def covariate_errors(design: AreaDesign, x_var: dict[str, str]) -> tuple[list[int], Array]:
     """The positions of the noisy columns, and their (k, n) error variances."""
-    terms, table = design.terms, design.table
-    positions, variances = [], []
+    terms = design.terms
+    table = design.table
+    positions = []
+    variances = []
     for name, column in x_var.items():
         uses = [
             at
@@ -41,7 +42,8 @@ def covariate_errors(design: AreaDesign, x_var: dict[str, str]) -> tuple[list[in
                 "a plain numeric term. Add the transformed values and their variances as columns."
             )
         variance = sampling_variances(table, column, "x_var")
-        if (gap := np.isnan(variance) & design.complete).any():
+        gap = np.isnan(variance) & design.complete
+        if gap.any():
             raise InputError(
                 f"Column {column!r} (x_var) is missing in {table.rows(gap)}. Fill it in, with "
                 "zero where the covariate is exact."

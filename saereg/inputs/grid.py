@@ -121,12 +121,11 @@ def _panel_grid(
             )
         return CellGrid(np.arange(len(table)), pd.RangeIndex(len(table) // n_time), n_time)
 
-    (area_labels, time_labels), (area_codes, time_codes) = (
-        table.row_names.levels,
-        table.row_names.codes,
-    )
+    area_labels, time_labels = table.row_names.levels
+    area_codes, time_codes = table.row_names.codes
     ranks, areas = sorted_codes(area_labels)
-    codes, n_distinct = ranks[area_codes], len(time_labels)
+    codes = ranks[area_codes]
+    n_distinct = len(time_labels)
     if n_distinct < _FEWEST_PERIODS:
         raise _too_few_periods(n_distinct)
     calendar = Calendar.of(table.column(time))
@@ -136,9 +135,8 @@ def _panel_grid(
         raise InputError(f"n_time={n_time}, but column {time!r} has {n_distinct} periods.")
     # Those jumps are the turn of a year in codes of quarters, half-years or months.
     gaps = np.diff(np.unique(periods))
-    if n_periods > 2 * n_distinct or (
-        n_periods >= 1.5 * n_distinct and gaps.max() in (7, 9, 89, 97)
-    ):
+    looks_coded = n_periods >= 1.5 * n_distinct and gaps.max() in (7, 9, 89, 97)
+    if n_periods > 2 * n_distinct or looks_coded:
         warn(
             f"Column {time!r} spans {n_periods:,} steps of {calendar}, but only {n_distinct} occur. "
             "If these are codes such as 202001, or uneven dates, number the periods instead.",
@@ -157,7 +155,8 @@ def _too_few_periods(count: int) -> InputError:
 
 def _require_periods(grid: CellGrid, sampled: Mask) -> None:
     areas, periods = np.divmod(grid.cells[sampled], grid.n_periods)
-    if (count := len(np.unique(periods))) < _FEWEST_PERIODS:
+    count = len(np.unique(periods))
+    if count < _FEWEST_PERIODS:
         raise _too_few_periods(count)
     if np.bincount(areas).max() == 1:
         raise _too_few_periods(1)
@@ -168,7 +167,8 @@ def _with_neighbours(
 ) -> CellGrid:
     """The grid over all areas of W."""
     own, periods = np.divmod(grid.cells, grid.n_periods)
-    labels, weights = neighbours.labels_for(area), neighbours.weights
+    labels = neighbours.labels_for(area)
+    weights = neighbours.weights
     if labels is None:
         if weights.shape[0] != len(grid.areas):
             raise InputError(

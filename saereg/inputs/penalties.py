@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
@@ -62,13 +61,12 @@ class ElasticNet:
 
     def __post_init__(self) -> None:
         names = self.unpenalized
-        checked: dict[str, Any] = {
+        several = isinstance(names, Iterable) and not isinstance(names, str)
+        checked: dict[str, object] = {
             "alpha": fraction(self.alpha, "alpha", ends=True),
             "tune": one_of(self.tune, ("cv", "bic", "insample"), "tune"),
             "seed": whole(self.seed, "seed", 0),
-            "unpenalized": tuple(names)
-            if isinstance(names, Iterable) and not isinstance(names, str)
-            else (names,),
+            "unpenalized": tuple(names) if several else (names,),
         }
         if self.lam is not None:
             checked["lam"] = positive(self.lam, "lam", zero=True)
@@ -85,12 +83,12 @@ class ElasticNet:
             object.__setattr__(self, name, value)
 
     def __repr__(self) -> str:
-        given = [
-            (f.name, getattr(self, f.name))
-            for f in fields(self)
-            if getattr(self, f.name) != f.default
-        ]
-        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in given)})"
+        given = []
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if value != option.default:
+                given.append(f"{option.name}={value!r}")
+        return f"{type(self).__name__}({', '.join(given)})"
 
 
 @dataclass(frozen=True, repr=False)
@@ -124,7 +122,7 @@ class Ridge(ElasticNet):
 _BY_NAME = {"lasso": Lasso, "ridge": Ridge, "elastic_net": ElasticNet}
 
 
-def as_penalty(penalty: Any, argument: str = "penalty") -> ElasticNet | None:
+def as_penalty(penalty: object, argument: str = "penalty") -> ElasticNet | None:
     """The penalty object for a name, an object or None."""
     if penalty is None or isinstance(penalty, ElasticNet):
         return penalty
@@ -135,14 +133,13 @@ def column_weights(penalty: ElasticNet, terms: Terms) -> Array:
     """Each column's multiplier: zero for the intercept and the unpenalised terms."""
     weights = np.array([float(code != "1") for code in terms.term_codes])
     known = [
-        {"".join(name.split()).replace("**", "^") for name in pair}
-        for pair in zip(terms.names, terms.term_names, strict=True)
+        {_spelling(column), _spelling(term)}
+        for column, term in zip(terms.names, terms.term_names, strict=True)
     ]
-    for name, weight in {
-        **(penalty.weights or {}),
-        **dict.fromkeys(penalty.unpenalized, 0.0),
-    }.items():
-        chosen = ["".join(str(name).split()).replace("**", "^") in names for names in known]
+    multipliers = dict(penalty.weights or {}) | dict.fromkeys(penalty.unpenalized, 0.0)
+    for name, weight in multipliers.items():
+        wanted = _spelling(name)
+        chosen = [wanted in names for names in known]
         if not any(chosen):
             raise InputError(
                 f"The penalty names {name!r}, which is not a term of the formula. "
@@ -152,7 +149,12 @@ def column_weights(penalty: ElasticNet, terms: Terms) -> Array:
     return weights
 
 
-def _checked_grid(grid: Any) -> int | tuple[float, ...]:
+def _spelling(name: object) -> str:
+    """A term's name without spaces, and with one sign for powers."""
+    return "".join(str(name).split()).replace("**", "^")
+
+
+def _checked_grid(grid: object) -> int | tuple[float, ...]:
     if isinstance(grid, Integral) or not isinstance(grid, Iterable):
         return whole(grid, "grid", 2)
     values = tuple(sorted({positive(value, "Each value of grid") for value in grid}, reverse=True))

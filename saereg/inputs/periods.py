@@ -44,9 +44,10 @@ class Calendar:
                     "order and spacing are unknown. Use numbers, dates, pandas periods, text "
                     "such as '2020Q1' or '2020-01', or an ordered categorical."
                 )
-            times, categories = pd.Index(column.unique()), column.dtype.categories
+            times = pd.Index(column.unique())
+            categories = column.dtype.categories
         unit = "category" if categories is not None else _natural_unit(times)
-        counts = np.unique(_count(times, unit, categories))
+        counts = np.unique(_in_units(times, unit, categories))
         if len(counts) < len(times):
             raise InputError(
                 f"Column {column.name!r} (time) spells one period in several ways: "
@@ -60,8 +61,9 @@ class Calendar:
         times = distinct if self.categories is not None else _as_times(distinct)
         exact = np.full(len(distinct), np.nan)
         if times is not None:
-            exact = (_count(times, self.unit, self.categories) - self.origin) / self.step
-        if (off := ~(np.abs(exact - np.round(exact)) < 0.02)).any():
+            exact = (_in_units(times, self.unit, self.categories) - self.origin) / self.step
+        off = ~(np.abs(exact - np.round(exact)) < 0.02)
+        if off.any():
             raise InputError(
                 f"The times {listing(distinct[off])} are not a whole number of steps of "
                 f"{self} from the first period. Number the periods instead."
@@ -69,8 +71,10 @@ class Calendar:
         return np.round(exact).astype(np.intp)[codes]
 
     def __str__(self) -> str:
-        unit = self.unit if self.unit in ("month", "day", "period") else ""
-        return f"{self.step:g} {unit}{'s' if unit and self.step != 1 else ''}".strip()
+        if self.unit not in ("month", "day", "period"):
+            return f"{self.step:g}"
+        plural = "" if self.step == 1 else "s"
+        return f"{self.step:g} {self.unit}{plural}"
 
 
 def _as_times(values: pd.Index) -> pd.Index | None:
@@ -102,13 +106,13 @@ def _natural_unit(times: pd.Index) -> str:
         return "period"
     if not isinstance(times, pd.DatetimeIndex):
         return ""
-    gaps = np.diff(np.sort(_count(times, "day", None)))
+    gaps = np.diff(np.sort(_in_units(times, "day", None)))
     four_weekly = (gaps % 7 == 0).all() and times.day.nunique() > 1 and gaps.min() <= 28
-    one_a_month = len(np.unique(_count(times, "month", None))) == len(times) and gaps.min() >= 28
+    one_a_month = len(np.unique(_in_units(times, "month", None))) == len(times) and gaps.min() >= 28
     return "month" if one_a_month and not four_weekly else "day"
 
 
-def _count(times: pd.Index, unit: str, categories: pd.Index | None) -> Array:
+def _in_units(times: pd.Index, unit: str, categories: pd.Index | None) -> Array:
     """Times as numbers in the unit; NaN where they are of another kind."""
     if categories is not None:
         places = categories.get_indexer(times)

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from saereg.inputs.area_data import one_row_per_area
 from saereg.inputs.census import census_matrices
 from saereg.inputs.units import UnitDesign
 from saereg.tables.labels import both_sides, loose_key, match_labels, sorted_codes
-from saereg.tables.table import Table
+from saereg.tables.table import Table, TableLike
 
 _LINEAR_CALL = re.compile(r"(scale|center)\([^(),]+\)")
 
@@ -47,7 +46,10 @@ class Population:
 
 
 def read_population(
-    design: UnitDesign, pop_means: Any, pop_size: str | None, census: pd.DataFrame | Path | None
+    design: UnitDesign,
+    pop_means: TableLike | None,
+    pop_size: str | None,
+    census: pd.DataFrame | Path | None,
 ) -> Population | None:
     """The population from either source, or None without one."""
     if census is not None and (pop_means is not None or pop_size is not None):
@@ -69,21 +71,25 @@ def _sampled_positions(design: UnitDesign, labels: pd.Index, source: str) -> Pos
     sampled = np.full(len(labels), -1)
     sampled[places[places >= 0]] = np.flatnonzero(places >= 0)
     if (places < 0).any():
-        lost, spare = design.areas[places < 0], labels[sampled < 0]
+        lost = design.areas[places < 0]
+        spare = labels[sampled < 0]
         found = f"{source} lacks {counted(len(lost), 'sampled area')} ({listing(lost)})"
         if 2 * len(lost) > len(places) and 2 * len(spare) > len(labels):
             raise InputError(
                 f"The area labels do not match: {found}. {both_sides(lost, spare, 'data', source)} "
                 "Use the same labels in both."
             )
-        others = f" Check the spelling of its unsampled areas: {listing(spare)}." * bool(len(spare))
-        warn(f"{found}. They are used in the fit but get no estimate.{others}", DataWarning)
+        message = f"{found}. They are used in the fit but get no estimate."
+        if len(spare):
+            message += f" Check the spelling of its unsampled areas: {listing(spare)}."
+        warn(message, DataWarning)
     return sampled
 
 
 def _checked_sizes(population: Population, design: UnitDesign, source: str) -> Population:
     counts = np.where(population.sampled >= 0, design.n_units[population.sampled], 0)
-    if (small := ~(population.sizes >= np.maximum(counts, 1))).any():
+    small = ~(population.sizes >= np.maximum(counts, 1))
+    if small.any():
         raise InputError(
             f"In {source}, the population of {counted(small.sum(), 'area')} "
             f"({listing(population.labels[small])}) is missing or smaller than the sample: "
@@ -99,11 +105,10 @@ def _from_census(design: UnitDesign, census: pd.DataFrame | Path) -> Population:
         codes, distinct = pd.factorize(labels)
         sums = [np.bincount(codes, column) for matrix in matrices for column in matrix.T]
         chunk = pd.DataFrame(np.array(sums).T, index=distinct)
-        totals = (
-            chunk
-            if totals is None
-            else pd.concat([totals, chunk]).groupby(level=0, sort=False).sum()
-        )
+        if totals is None:
+            totals = chunk
+        else:
+            totals = pd.concat([totals, chunk]).groupby(level=0, sort=False).sum()
     assert totals is not None
     labels = totals.index.rename(design.area)
     keys = pd.Index([loose_key(label) for label in labels.tolist()])
@@ -121,12 +126,9 @@ def _from_means(design: UnitDesign, table: Table, pop_size: str | None) -> Popul
     table = design.attach(one_row_per_area(table, design.area, "a table of units goes in census=."))
     sampled = _sampled_positions(design, table.row_names, "pop_means")
     sizes = np.full(len(table), np.inf) if pop_size is None else table.numbers(pop_size, "pop_size")
-    x_means, z_means = (
-        _term_means(design, terms, variables, table, sampled)
-        for terms, variables in zip(
-            (design.terms, design.random_terms), design.variables, strict=True
-        )
-    )
+    fixed, random = design.variables
+    x_means = _term_means(design, design.terms, fixed, table, sampled)
+    z_means = _term_means(design, design.random_terms, random, table, sampled)
     return Population(table.row_names, sizes, x_means, z_means, sampled)
 
 
@@ -137,13 +139,15 @@ def _term_means(
     means = np.ones((len(table), len(terms.names)))
     derived = []
     for at, (name, code) in enumerate(zip(terms.names, terms.term_codes, strict=True)):
-        if code != "1" and (
-            name in table or code == name or code in sample.values.keys() - terms.levels
-        ):
+        if code == "1":
+            continue
+        is_plain_number = code in sample.values and code not in terms.levels
+        if name in table or code == name or is_plain_number:
             means[:, at] = table.numbers(name, "the formula")
-            if (gap := np.isnan(means[:, at])).any():
+            gap = np.isnan(means[:, at])
+            if gap.any():
                 complete_rows(table, {name: gap}, "raise", "")
-        elif code != "1":
+        else:
             derived.append(at)
     if not derived:
         return means
@@ -157,16 +161,13 @@ def _term_means(
     complete_rows(table, given.missing(), "raise", "")
     stand_ins = {key: value[np.zeros(len(table), int)] for key, value in sample.values.items()}
     matrix = terms.matrix(Variables(terms.expression, table, stand_ins | given.values))
-    varying |= {
-        key
-        for key in set(keys) - varying - terms.levels.keys()
-        if not np.allclose(
-            given.values[key][sampled >= 0],
-            sample.values[key][design.representatives[sampled[sampled >= 0]]],
-            rtol=1e-4,
-            atol=0,
-        )
-    }
+    # A column that is constant in each sampled area still varies if its population mean differs.
+    is_sampled = sampled >= 0
+    units = design.representatives[sampled[is_sampled]]
+    for key in set(keys) - varying - terms.levels.keys():
+        population_means = given.values[key][is_sampled]
+        if not np.allclose(population_means, sample.values[key][units], rtol=1e-4, atol=0):
+            varying.add(key)
     _require_linear(terms, derived, varying)
     means[:, derived] = matrix[:, derived]
     return means
@@ -184,7 +185,8 @@ def _require_linear(terms: Terms, columns: list[int], varying: set[str]) -> None
         plain = parts[0] in varying or _LINEAR_CALL.fullmatch(terms.expression.restore(parts[0]))
         return bool(plain) and terms.levels.keys().isdisjoint(placeholders_in(parts[0]))
 
-    if lacking := [terms.names[at] for at in columns if not is_linear(terms.term_codes[at])]:
+    lacking = [terms.names[at] for at in columns if not is_linear(terms.term_codes[at])]
+    if lacking:
         raise InputError(
             f"The population means of {listing(lacking, 10)} do not follow from the means of the "
             "raw columns. Add columns with exactly these names to pop_means, or pass census=."

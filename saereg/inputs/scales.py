@@ -58,7 +58,8 @@ class IdentityScale(Scale):
 
 
 class LogScale(Scale):
-    name, lowest = "log", 0.0
+    name = "log"
+    lowest = 0.0
 
     def forward(self, values: Array) -> Array:
         return np.log(values)
@@ -75,7 +76,9 @@ class LogScale(Scale):
 
 
 class LogitScale(Scale):
-    name, lowest, highest = "logit", 0.0, 1.0
+    name = "logit"
+    lowest = 0.0
+    highest = 1.0
 
     def forward(self, values: Array) -> Array:
         return scipy.special.logit(values)
@@ -87,19 +90,23 @@ class LogitScale(Scale):
         return (values * (1 - values)) ** 2
 
     def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
-        spread, centre = np.sqrt(variance), scipy.special.expit(mean)
+        spread = np.sqrt(variance)
+        centre = scipy.special.expit(mean)
         # Evenly spaced nodes converge geometrically once they resolve the logistic's rise.
         nodes = np.linspace(-9, 9, int(min(37 + 30 * np.nanmax(spread, initial=0), 2001)))
         weights = np.exp(-(nodes**2) / 2)
         first, second = np.zeros((2, len(mean)))
         for node, weight in zip(nodes, weights / weights.sum(), strict=True):
             gap = scipy.special.expit(mean + spread * node) - centre
-            first, second = first + weight * gap, second + weight * gap**2
+            first = first + weight * gap
+            second = second + weight * gap**2
         return centre + first, np.maximum(second - first**2, 0)
 
 
 class ArcsineScale(Scale):
-    name, lowest, highest = "arcsin", 0.0, 1.0
+    name = "arcsin"
+    lowest = 0.0
+    highest = 1.0
 
     def forward(self, values: Array) -> Array:
         return np.arcsin(np.sqrt(values))
@@ -135,7 +142,8 @@ def to_scale(
     """Direct estimates on the model's scale, with variances by the delta method or from sizes."""
     if scale is ORIGINAL:
         return y, variance
-    if (outside := (y < scale.lowest) | (y > scale.highest)).any():
+    outside = (y < scale.lowest) | (y > scale.highest)
+    if outside.any():
         needs = (
             "proportions between 0 and 1, not percentages"
             if scale.highest == 1
@@ -147,7 +155,8 @@ def to_scale(
         )
     if sizes is not None:
         return scale.forward(y), 1 / (4 * sizes)
-    if (at_end := scale.stretch(y) == 0).any():
+    at_end = scale.stretch(y) == 0
+    if at_end.any():
         remedy = (
             "use transform='arcsin' with effective_size=, or logit_area"
             if scale.highest == 1

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Hashable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,16 @@ from saereg.exceptions import DataWarning, InputError, counted, listing, optiona
 from saereg.tables.labels import both_sides, match_repeated
 from saereg.tables.table import Table
 
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame, GeoSeries
 
-def match_shapes(shapes: Any, area: Hashable | None, labels: pd.Index) -> tuple[Any, Positions]:
+# A GeoDataFrame, a GeoSeries or the path of a file that holds one. geopandas is optional.
+ShapesLike: TypeAlias = Any
+
+
+def match_shapes(
+    shapes: ShapesLike, area: Hashable | None, labels: pd.Index
+) -> tuple["GeoSeries", Positions]:
     """The outlines as a GeoSeries, and the position in `labels` of each one's area, or -1.
 
     Several outlines may share a label, as the islands of a coastal area often do.
@@ -55,15 +63,16 @@ def match_shapes(shapes: Any, area: Hashable | None, labels: pd.Index) -> tuple[
     return frame.geometry.reset_index(drop=True), positions
 
 
-def _as_geo_frame(shapes: Any) -> Any:
+def _as_geo_frame(shapes: ShapesLike) -> "GeoDataFrame":
     geopandas = optional_module("geopandas", "geo", "Drawing a map")
     if isinstance(shapes, str | os.PathLike):
         path = Path(shapes).expanduser()
         if not path.exists():
             raise InputError(f"shapes names {str(path)!r}, which does not exist.")
         is_parquet = path.suffix.lower() in (".parquet", ".geoparquet")
+        read = geopandas.read_parquet if is_parquet else geopandas.read_file
         try:
-            shapes = (geopandas.read_parquet if is_parquet else geopandas.read_file)(path)
+            shapes = read(path)
         except (OSError, RuntimeError, ValueError) as error:
             raise InputError(f"geopandas cannot read shapes from {str(path)!r}: {error}") from error
     if isinstance(shapes, geopandas.GeoSeries):

@@ -118,14 +118,14 @@ def build_unit_design(
         ]
         area_data = AreaData.of(area_table, str(formula.group), names)
         table = area_data.attach(table)
-    fixed, random = Variables.read(formula.fixed, table), Variables.read(formula.random, table)
+    fixed = Variables.read(formula.fixed, table)
+    random = Variables.read(formula.random, table)
     own = {
         formula.response_text: np.isnan(y),
         str(formula.group): table.column(formula.group, "the formula").isna().to_numpy(),
     }
-    gaps = (
-        {name: gap for name, gap in own.items() if gap.any()} | fixed.missing() | random.missing()
-    )
+    gaps = {name: gap for name, gap in own.items() if gap.any()}
+    gaps |= fixed.missing() | random.missing()
     used = complete_rows(table, gaps, missing, "They are left out of the fit.")
     fixed, random = fixed.subset(used), random.subset(used)
     codes, areas = sorted_codes(fixed.table.labels(formula.group, "the area"))
@@ -134,22 +134,23 @@ def build_unit_design(
             f"Column {formula.group!r} has only one area, so there is no variance between areas "
             "to estimate."
         )
-    (terms, x), (random_terms, z) = Terms.learn(fixed), Terms.learn(random)
+    terms, x = Terms.learn(fixed)
+    random_terms, z = Terms.learn(random)
     require_columns(terms.names)
     return UnitDesign(
-        table,
-        formula,
-        used,
-        terms,
-        random_terms,
-        (fixed, random),
-        y[used],
-        x,
-        z,
-        codes,
-        areas,
-        area_data,
-        None if trials is None else trials[used],
+        table=table,
+        formula=formula,
+        used=used,
+        terms=terms,
+        random_terms=random_terms,
+        variables=(fixed, random),
+        y=y[used],
+        x=x,
+        z=z,
+        codes=codes,
+        areas=areas,
+        area_data=area_data,
+        trials=None if trials is None else trials[used],
     )
 
 
