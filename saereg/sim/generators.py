@@ -13,12 +13,12 @@ import pandas as pd
 from saereg._arguments import fraction, positive, whole
 from saereg._arrays import Array
 from saereg.exceptions import InputError, listing
-from saereg.inputs.neighbours import read_neighbours
-from saereg.sim.steps import By, Generator, Step, call, group_codes, per_group, table_of
+from saereg.inputs.neighbours import NeighboursLike, read_neighbours
+from saereg.sim.steps import By, Generator, PerGroup, Step, call, group_codes, per_group, table_of
 from saereg.tables.labels import match_labels
 
 
-def normal(mean: Any = 0.0, sd: Any = 1.0, *, by: By = None) -> Generator:
+def normal(mean: PerGroup = 0.0, sd: PerGroup = 1.0, *, by: By = None) -> Generator:
     """Normal draws."""
 
     def generate(frame: pd.DataFrame, rng: np.random.Generator) -> Array:
@@ -48,14 +48,15 @@ def draw(distribution: Any, *, by: By = None) -> Generator:
     return generate
 
 
-def sar1(W: Any, rho: float, sd: float = 1.0, *, by: str = "area") -> Generator:
+def sar1(W: NeighboursLike, rho: float, sd: float = 1.0, *, by: str = "area") -> Generator:
     """Area effects ``u = rho W u + ε``, with `sd` that of ε. W is as in `cor_sar1`."""
     from scipy.sparse import identity
     from scipy.sparse.linalg import spsolve
 
-    neighbours, sd = read_neighbours(W, True), positive(sd, "sd", zero=True)
+    neighbours = read_neighbours(W, standardize=True)
+    sd = positive(sd, "sd", zero=True)
     size = neighbours.weights.shape[0]
-    operator = (identity(size) - _correlation(rho) * neighbours.weights).tocsc()
+    operator = (identity(size) - _checked_rho(rho) * neighbours.weights).tocsc()
 
     def generate(frame: pd.DataFrame, rng: np.random.Generator) -> Array:
         codes, present = pd.factorize(table_of(frame).labels(by, "by"))
@@ -77,7 +78,8 @@ def ar1(rho: float, sd: float = 1.0, *, by: By = "area", time: str = "time") -> 
 
     `time` holds whole numbers; gaps count as periods.
     """
-    rho, sd = _correlation(rho), positive(sd, "sd", zero=True)
+    rho = _checked_rho(rho)
+    sd = positive(sd, "sd", zero=True)
 
     def generate(frame: pd.DataFrame, rng: np.random.Generator) -> Array:
         codes = np.zeros(len(frame), dtype=np.intp) if by is None else group_codes(frame, by)
@@ -93,7 +95,7 @@ def ar1(rho: float, sd: float = 1.0, *, by: By = "area", time: str = "time") -> 
     return generate
 
 
-def _correlation(rho: Any) -> float:
+def _checked_rho(rho: object) -> float:
     if not (isinstance(rho, int | float | np.floating) and -1 < rho < 1):
         raise InputError(f"rho must lie between -1 and 1, not {rho!r}.")
     return float(rho)
@@ -126,9 +128,8 @@ def contaminate(
     flag
         The name of a boolean column to mark the contaminated rows in.
     """
-    if sum(choice is not None for choice in (share, number, labels)) != 1 or (
-        labels is not None and by is None
-    ):
+    n_given = sum(choice is not None for choice in (share, number, labels))
+    if n_given != 1 or (labels is not None and by is None):
         raise InputError(
             "contaminate takes exactly one of share, number and labels; labels needs by."
         )
@@ -136,7 +137,8 @@ def contaminate(
     number = None if number is None else whole(number, "number", 0)
 
     def step(frame: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
-        table, codes = table_of(frame), group_codes(frame, by)
+        table = table_of(frame)
+        codes = group_codes(frame, by)
         eligible = (
             np.ones(len(frame), dtype=bool)
             if within is None
@@ -145,21 +147,25 @@ def contaminate(
         if share is not None:
             hit = (rng.uniform(size=codes.max() + 1) < share)[codes]
         elif number is not None:
-            if number > len(candidates := np.unique(codes[eligible])):
+            candidates = np.unique(codes[eligible])
+            if number > len(candidates):
                 raise InputError(f"number={number} is more than the {len(candidates):,} there are.")
             hit = np.isin(codes, rng.choice(candidates, number, replace=False))
         else:
             hit = frame[by].isin(labels).to_numpy()
-            if absent := set(labels or ()) - set(frame[by][hit]):
+            absent = set(labels or ()) - set(frame[by][hit])
+            if absent:
                 raise InputError(f"Column {by!r} has no label {listing(sorted(absent))}.")
         outlying = call(values, frame, {"rng": rng}) if callable(values) else values
-        changed = {column: np.where(hit & eligible, outlying, table.numbers(column, "column"))}
-        return frame.assign(**changed, **({} if flag is None else {flag: hit & eligible}))
+        contaminated = hit & eligible
+        changed = {column: np.where(contaminated, outlying, table.numbers(column, "column"))}
+        flags = {} if flag is None else {flag: contaminated}
+        return frame.assign(**changed, **flags)
 
     return step
 
 
-def measurement_error(column: str, sd: Any, *, by: By = None, name: str | None = None) -> Step:
+def measurement_error(column: str, sd: PerGroup, *, by: By = None, name: str | None = None) -> Step:
     """A step that adds a noisy copy of a column, and its error variance for `x_var`.
 
     They are called `name` (by default ``<column>_noisy``) and ``<name>_var``.

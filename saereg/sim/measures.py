@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from saereg._arrays import Array
 from saereg.sim.steps import table_of
 
 MEASURES = ("bias", "relative_bias", "mse", "rrmse", "coverage", "mse_bias", "rmse_bias")
@@ -15,22 +16,26 @@ def measure(data: pd.DataFrame, estimator: str, truth: str, keys: list[str]) -> 
     error = table.numbers(estimator, "estimators") - true
     relative = error / np.where(true == 0, np.nan, true)
     rows = {"bias": error, "relative_bias": relative, "mse": error**2, "rrmse": relative**2}
-    claimed, lower, upper = (
-        table.numbers(name) if name in table else np.full(len(data), np.nan)
-        for name in (f"{estimator}_{part}" for part in ("mse", "lower", "upper"))
-    )
+
+    def reported(part: str) -> Array:
+        name = f"{estimator}_{part}"
+        return table.numbers(name) if name in table else np.full(len(data), np.nan)
+
+    claimed, lower, upper = reported("mse"), reported("lower"), reported("upper")
     rows["coverage"] = np.where(
         np.isnan(lower + upper + true), np.nan, (lower <= true) & (true <= upper)
     )
+    # Adding 0 * error leaves out the claims of rows that have no error to compare with.
     rows |= {"claimed": claimed + 0 * error, "claimed_root": np.sqrt(claimed) + 0 * error}
-    groups = [table.column(key, "by").to_numpy() for key in keys] or [
-        np.zeros(len(data), dtype=int)
-    ]
+    groups = [table.column(key, "by").to_numpy() for key in keys]
+    if not groups:
+        groups = [np.zeros(len(data), dtype=int)]
     means = pd.DataFrame(rows).groupby([*groups, data["repetition"].to_numpy()]).mean()
     levels = list(range(len(groups)))
 
     grouped = means.groupby(level=levels)
-    centre, own = grouped.mean(), grouped.transform("mean")
+    centre = grouped.mean()
+    own = grouped.transform("mean")
     values = centre[list(MEASURES[:5])].assign(
         rrmse=np.sqrt(centre["rrmse"]),
         mse_bias=centre["claimed"] / centre["mse"] - 1,

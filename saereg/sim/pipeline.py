@@ -4,7 +4,6 @@ import copy
 import functools
 import os
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from saereg._arrays import Seed
 from saereg.exceptions import InputError
 from saereg.sim.results import Results
 from saereg.sim.running import run_repetitions
-from saereg.sim.steps import Assign, Step, call
+from saereg.sim.steps import Assign, ColumnSource, Step, call
 from saereg.tables.table import as_frame
 
 STAGES = (
@@ -48,32 +47,29 @@ class Pipeline:
     _steps: tuple[tuple[str, Step], ...] = ()
     _n_freezes: int = 0
 
-    def _with(self, stage: str, steps: tuple[Step, ...], columns: dict[str, Any]) -> "Pipeline":
+    def _with(
+        self, stage: str, steps: tuple[Step, ...], columns: dict[str, ColumnSource]
+    ) -> "Pipeline":
         for step in steps:
             if not callable(step):
                 raise InputError(
                     f"A step must be a function of a DataFrame, not {type(step).__name__}."
                 )
-        added: list[Step] = [
-            *steps,
-            *(
-                Assign(name, source if callable(source) else copy.deepcopy(source))
-                for name, source in columns.items()
-            ),
-        ]
-        return Pipeline(
-            self._base, (*self._steps, *((stage, step) for step in added)), self._n_freezes
-        )
+        added = [(stage, step) for step in steps]
+        for name, source in columns.items():
+            kept = source if callable(source) else copy.deepcopy(source)
+            added.append((stage, Assign(name, kept)))
+        return Pipeline(self._base, (*self._steps, *added), self._n_freezes)
 
-    def generate(self, /, *steps: Step, **columns: Any) -> "Pipeline":
+    def generate(self, /, *steps: Step, **columns: ColumnSource) -> "Pipeline":
         """Add covariates, effects and errors."""
         return self._with("generate", steps, columns)
 
-    def response(self, /, *steps: Step, **columns: Any) -> "Pipeline":
+    def response(self, /, *steps: Step, **columns: ColumnSource) -> "Pipeline":
         """Compute the response."""
         return self._with("response", steps, columns)
 
-    def compute_population(self, /, *steps: Step, **columns: Any) -> "Pipeline":
+    def compute_population(self, /, *steps: Step, **columns: ColumnSource) -> "Pipeline":
         """Compute on the whole population, such as the true area means."""
         return self._with("compute_population", steps, columns)
 
@@ -81,7 +77,7 @@ class Pipeline:
         """Draw the sample; several steps make a multi-stage design."""
         return self._with("sample", steps, {})
 
-    def compute_sample(self, /, *steps: Step, **columns: Any) -> "Pipeline":
+    def compute_sample(self, /, *steps: Step, **columns: ColumnSource) -> "Pipeline":
         """Compute on the sample."""
         return self._with("compute_sample", steps, columns)
 
@@ -89,7 +85,7 @@ class Pipeline:
         """Reduce the sample to areas."""
         return self._with("aggregate", steps, {})
 
-    def compute_aggregate(self, /, *steps: Step, **columns: Any) -> "Pipeline":
+    def compute_aggregate(self, /, *steps: Step, **columns: ColumnSource) -> "Pipeline":
         """Compute on the areas, such as fitting models."""
         return self._with("compute_aggregate", steps, columns)
 
@@ -102,14 +98,15 @@ class Pipeline:
         last = len(STAGES) if until is None else STAGES.index(one_of(until, STAGES, "until")) + 1
         # With the seed that froze the base, new steps must not repeat its random numbers.
         seed = seed_sequence(rng)
-        key = (*seed.spawn_key, *[0] * self._n_freezes)
+        key = tuple(seed.spawn_key) + (0,) * self._n_freezes
         return self._draw(np.random.SeedSequence(seed.entropy, spawn_key=key), last)
 
     def _draw(self, seed: np.random.SeedSequence, n_stages: int = len(STAGES)) -> pd.DataFrame:
         frame = as_frame(self._base, "base")
         context: dict[str, pd.DataFrame] = {}
         for number, stage in enumerate(STAGES[:n_stages]):
-            for at, step in enumerate(step for own, step in self._steps if own == stage):
+            steps = [step for its_stage, step in self._steps if its_stage == stage]
+            for at, step in enumerate(steps):
                 # A stream per step, so that adding a step leaves the other steps' draws alone.
                 own = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, number, at))
                 frame = call(step, frame, {**context, "rng": np.random.default_rng(own)})
@@ -154,7 +151,9 @@ class Pipeline:
         return f"One draw: {len(frame):,} rows, {frame.shape[1]} columns", frame.head(_SHOWN_ROWS)
 
     def __repr__(self) -> str:
-        return f"{self._example[0]}\n{self._example[1]!r}"
+        caption, rows = self._example
+        return f"{caption}\n{rows!r}"
 
     def _repr_html_(self) -> str:
-        return f"<p>{self._example[0]}</p>{self._example[1].to_html()}"
+        caption, rows = self._example
+        return f"<p>{caption}</p>{rows.to_html()}"

@@ -25,21 +25,21 @@ def run_repetitions(
     progress: bool | None,
     folder: str | os.PathLike[str] | None,
 ) -> Results:
-    numbers, seed = range(1, whole(n_repetitions, "R") + 1), seed_sequence(rng)
-    store, done = None if folder is None else RunFolder(folder), {}
+    numbers = range(1, whole(n_repetitions, "R") + 1)
+    seed = seed_sequence(rng)
+    store = None if folder is None else RunFolder(folder)
+    done: dict[int, Outcome] = {}
     if store is not None:
         stored = store.stored_seed()
         if stored is None:
             store.create(seed)
-        elif rng is not None and (stored.entropy, stored.spawn_key) != (
-            seed.entropy,
-            seed.spawn_key,
-        ):
+        elif rng is not None and not _same_seed(stored, seed):
             raise InputError(
                 f"The run in {str(folder)!r} has another rng. Pass that one, or another folder."
             )
         else:
-            seed, done = stored, store.outcomes()
+            seed = stored
+            done = store.outcomes()
             _require_same_pipeline(draw, seed, done, str(folder))
 
     # A failure is tried again, since its cause may have been mended.
@@ -51,7 +51,8 @@ def run_repetitions(
             if store is not None:
                 store.save(outcome)
     results = Results([done[number] for number in numbers])
-    if len(failures := results.failures):
+    failures = results.failures
+    if len(failures):
         warn(
             f"{len(failures):,} of {len(numbers):,} repetitions failed, the first with "
             f"{failures['error'].iloc[0]} See the results' failures.",
@@ -60,20 +61,23 @@ def run_repetitions(
     return results
 
 
+def _same_seed(one: np.random.SeedSequence, other: np.random.SeedSequence) -> bool:
+    return (one.entropy, one.spawn_key) == (other.entropy, other.spawn_key)
+
+
 def _repeat(draw: Draw, seed: np.random.SeedSequence, numbers: Sequence[int]) -> list[Outcome]:
     outcomes = []
     for number in numbers:
-        frame, error = None, None
+        error = None
         with collected_warnings() as caught:
             try:
-                frame = draw(
-                    np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, number))
-                )
-                frame = frame.reset_index(
-                    drop=all(n is None or n in frame for n in frame.index.names)
-                )
+                key = (*seed.spawn_key, number)
+                frame = draw(np.random.SeedSequence(seed.entropy, spawn_key=key))
+                adds_nothing = all(name is None or name in frame for name in frame.index.names)
+                frame = frame.reset_index(drop=adds_nothing)
             except Exception as raised:  # Steps are the user's code, and can fail in any way.
-                frame, error = None, f"{type(raised).__name__}: {raised}"
+                frame = None
+                error = f"{type(raised).__name__}: {raised}"
         outcomes.append(Outcome(number, frame, error, tuple(caught)))
     return outcomes
 

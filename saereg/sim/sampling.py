@@ -6,24 +6,21 @@ proportional.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from saereg._arrays import Array, Mask, Positions
 from saereg.exceptions import InputError
-from saereg.sim.steps import By, Step, group_codes, names_in, per_group, table_of
+from saereg.sim.steps import By, PerGroup, Step, group_codes, names_in, per_group, table_of
 
 
-def sample_number(n: Any, *, by: By = None, prob: str | None = None) -> Step:
+def sample_number(n: PerGroup, *, by: By = None, prob: str | None = None) -> Step:
     """Draw `n` rows, in each stratum if `by` is given; `n` may also be one number per stratum."""
-    return _sampler(
-        lambda frame, strata, sizes: per_group(n, frame, by, strata, "n"), by, prob, None
-    )
+    return sample_clusters(n, cluster=None, by=by, prob=prob)
 
 
-def sample_fraction(fraction: Any, *, by: By = None, prob: str | None = None) -> Step:
+def sample_fraction(fraction: PerGroup, *, by: By = None, prob: str | None = None) -> Step:
     """Draw a fraction of the rows, rounded to a whole number and at least one per stratum."""
 
     def numbers(frame: pd.DataFrame, strata: Positions, sizes: Array) -> Array:
@@ -35,11 +32,13 @@ def sample_fraction(fraction: Any, *, by: By = None, prob: str | None = None) ->
     return _sampler(numbers, by, prob, None)
 
 
-def sample_clusters(n: Any, cluster: By, *, by: By = None, prob: str | None = None) -> Step:
+def sample_clusters(n: PerGroup, cluster: By, *, by: By = None, prob: str | None = None) -> Step:
     """Draw `n` whole clusters, per stratum with `by`. A cluster's size is its sum of `prob`."""
-    return _sampler(
-        lambda frame, strata, sizes: per_group(n, frame, by, strata, "n"), by, prob, cluster
-    )
+
+    def numbers(frame: pd.DataFrame, strata: Positions, sizes: Array) -> Array:
+        return per_group(n, frame, by, strata, "n")
+
+    return _sampler(numbers, by, prob, cluster)
 
 
 def _sampler(
@@ -55,7 +54,8 @@ def _sampler(
         strata[members] = by_row
         available = np.bincount(strata)
         wanted = numbers(frame, by_row, available)
-        if (bad := (wanted != np.round(wanted)) | (wanted < 0) | (wanted > available)).any():
+        bad = (wanted != np.round(wanted)) | (wanted < 0) | (wanted > available)
+        if bad.any():
             raise InputError(
                 f"Cannot draw {wanted[bad][0]:g} from a stratum of {available[bad][0]:,}."
             )
@@ -93,7 +93,6 @@ def _systematic(
     starts = np.repeat(rng.uniform(size=len(wanted)), wanted.astype(int))
     reached = np.cumsum(probabilities[order])
     chosen = np.zeros(len(strata), dtype=bool)
-    chosen[
-        order[np.searchsorted(reached, np.arange(len(starts)) + starts).clip(max=len(order) - 1)]
-    ] = True
+    hits = np.searchsorted(reached, np.arange(len(starts)) + starts).clip(max=len(order) - 1)
+    chosen[order[hits]] = True
     return chosen

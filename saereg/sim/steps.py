@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from saereg._arrays import Array, Positions
 from saereg.exceptions import InputError, listing
@@ -16,10 +17,14 @@ from saereg.tables.table import Table
 Step: TypeAlias = Callable[..., pd.DataFrame]
 Generator: TypeAlias = Callable[..., Any]
 By: TypeAlias = str | Sequence[str] | None
+# A number, the name of a column, or one value for each group, in order or by label.
+PerGroup: TypeAlias = float | str | ArrayLike | Mapping[Any, float] | pd.Series
+# An expression, a generator, or the values themselves.
+ColumnSource: TypeAlias = str | Generator | ArrayLike | pd.Series
 _CONTEXT = ("rng", "population", "sample")
 
 
-def call(function: Callable[..., Any], frame: pd.DataFrame, context: Mapping[str, Any]) -> Any:
+def call(function: Callable[..., Any], frame: pd.DataFrame, context: Mapping[str, object]) -> Any:
     """Call with the frame, and with whichever of rng, population and sample it has a parameter for."""
     try:
         wanted = list(signature(function).parameters)[1:]
@@ -33,10 +38,14 @@ class Assign:
     """A step that sets one column from an expression, a generator or plain values."""
 
     name: str
-    source: Any
+    source: ColumnSource
 
     def __call__(
-        self, frame: pd.DataFrame, rng: np.random.Generator, population: Any, sample: Any
+        self,
+        frame: pd.DataFrame,
+        rng: np.random.Generator,
+        population: pd.DataFrame | None,
+        sample: pd.DataFrame | None,
     ) -> pd.DataFrame:
         values = self.source
         if isinstance(values, str):
@@ -60,7 +69,8 @@ def complete_numbers(frame: pd.DataFrame, name: str, argument: str) -> Array:
     """A column that has no missing value."""
     table = table_of(frame)
     values = table.numbers(name, argument)
-    if (missing := np.isnan(values)).any():
+    missing = np.isnan(values)
+    if missing.any():
         raise InputError(f"Column {name!r} ({argument}) is missing in {table.rows(missing)}.")
     return values
 
@@ -70,20 +80,28 @@ def group_codes(frame: pd.DataFrame, by: By) -> Positions:
     if by is None:
         return np.arange(len(frame))
     table = table_of(frame)
-    codes = [
+    columns = [
         pd.factorize(table.column(name, "by"), sort=True, use_na_sentinel=False)[0]
         for name in names_in(by)
     ]
-    return functools.reduce(
-        lambda a, b: np.unique(a * (b.max() + 1) + b, return_inverse=True)[1], codes
-    )
+    return functools.reduce(_crossed, columns)
+
+
+def _crossed(outer: Positions, inner: Positions) -> Positions:
+    """Codes for the pairs of two codes, numbered in sorted order."""
+    pairs = outer * (inner.max() + 1) + inner
+    return np.unique(pairs, return_inverse=True)[1]
 
 
 def names_in(by: By) -> list[str]:
-    return [] if by is None else [by] if isinstance(by, str) else list(by)
+    if by is None:
+        return []
+    return [by] if isinstance(by, str) else list(by)
 
 
-def per_group(value: Any, frame: pd.DataFrame, by: By, codes: Positions, argument: str) -> Array:
+def per_group(
+    value: PerGroup, frame: pd.DataFrame, by: By, codes: Positions, argument: str
+) -> Array:
     """One number for each group, from a number, a column, a sequence, or a mapping by label."""
     n_groups = int(codes.max()) + 1
     first = np.empty(n_groups, dtype=np.intp)

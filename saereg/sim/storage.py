@@ -2,9 +2,10 @@
 
 import json
 import os
+from collections.abc import Hashable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from saereg.exceptions import InputError
 
 FORMAT_VERSION = 1
 _MANIFEST = "run.json"
+_JsonObject: TypeAlias = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -53,18 +55,16 @@ class RunFolder:
         _write_json(self.path / _MANIFEST, manifest | {"spawn_key": list(seed.spawn_key)})
 
     def save(self, outcome: Outcome) -> None:
-        frame = outcome.frame
-        columns = (
-            None if frame is None else [_encoded(name, column) for name, column in frame.items()]
-        )
+        columns = None
+        if outcome.frame is not None:
+            columns = [_encoded(name, column) for name, column in outcome.frame.items()]
         record = {
             "repetition": outcome.repetition,
             "error": outcome.error,
             "warnings": outcome.warnings,
+            "columns": columns,
         }
-        _write_json(
-            self.path / f"repetition-{outcome.repetition:06}.json", record | {"columns": columns}
-        )
+        _write_json(self.path / f"repetition-{outcome.repetition:06}.json", record)
 
     def outcomes(self) -> dict[int, Outcome]:
         found = {}
@@ -81,7 +81,7 @@ class RunFolder:
         return found
 
 
-def _encoded(name: Any, column: pd.Series) -> dict[str, Any]:
+def _encoded(name: Hashable, column: pd.Series) -> _JsonObject:
     if isinstance(column.dtype, pd.CategoricalDtype):
         categories = _encoded(name, column.cat.categories.to_series())
         return {
@@ -90,16 +90,16 @@ def _encoded(name: Any, column: pd.Series) -> dict[str, Any]:
             "ordered": column.cat.ordered,
         }
     is_time = column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype)
-    values = [
-        None
-        if missing
-        else str(value)
-        if is_time
-        else value.item()
-        if isinstance(value, np.generic)
-        else value
-        for value, missing in zip(column.tolist(), column.isna(), strict=True)
-    ]
+    values: list[object] = []
+    for value, missing in zip(column.tolist(), column.isna(), strict=True):
+        if missing:
+            values.append(None)
+        elif is_time:
+            values.append(str(value))
+        elif isinstance(value, np.generic):
+            values.append(value.item())
+        else:
+            values.append(value)
     if not all(isinstance(value, str | int | float | None) for value in [name, *values]):
         raise InputError(
             f"Column {name!r} cannot be kept in a folder. Return numbers, text, booleans or times."
@@ -107,7 +107,7 @@ def _encoded(name: Any, column: pd.Series) -> dict[str, Any]:
     return {"name": name, "dtype": str(column.dtype), "values": values}
 
 
-def _decoded(column: dict[str, Any]) -> Any:
+def _decoded(column: _JsonObject) -> pd.Series | pd.Categorical:
     dtype = column["dtype"]
     # Before pandas 3 there is no "str" type that keeps missing values.
     values = pd.Series(
@@ -118,12 +118,12 @@ def _decoded(column: dict[str, Any]) -> Any:
     return values
 
 
-def _write_json(path: Path, content: dict[str, Any]) -> None:
+def _write_json(path: Path, content: _JsonObject) -> None:
     with replacing(path) as draft:
         draft.write_text(json.dumps(content), encoding="utf-8")
 
 
-def _read_json(path: Path) -> dict[str, Any]:
+def _read_json(path: Path) -> _JsonObject:
     try:
         return json.loads(path.read_text(encoding="utf-8"))
     except ValueError as error:

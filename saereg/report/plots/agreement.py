@@ -60,9 +60,11 @@ def agreement_plot(direct: pd.Series, predictions: pd.DataFrame) -> Figure:
 
 
 def _draw(ax: Axes, name: str, direct: pd.Series, predicted: pd.Series) -> list[Label]:
-    first, second = style.as_floats(direct, "direct"), style.as_floats(predicted, "predictions")
+    first = style.as_floats(direct, "direct")
+    second = style.as_floats(predicted, "predictions")
     rows = np.flatnonzero(np.isfinite(first) & np.isfinite(second))
-    x, y = (first[rows] + second[rows]) / 2, first[rows] - second[rows]
+    x = (first[rows] + second[rows]) / 2
+    y = first[rows] - second[rows]
     titles = f"Direct against {name}", f"Mean of direct and {name}", f"Direct minus {name}"
     ax.plot(x, y, zorder=3, **style.point_style(len(rows)))
     if len(rows) < 2:

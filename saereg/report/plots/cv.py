@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from saereg.exceptions import InputError
 from saereg.report.plots import figure as style
-from saereg.report.plots.figure import Floats
+from saereg.report.plots.figure import Floats, Look
 from saereg.report.plots.labels import Label, outlying, place_labels
 
 if TYPE_CHECKING:
@@ -65,9 +65,11 @@ def cv_plot(cv: pd.DataFrame) -> Figure:
     _boxes(right, values, names, ceiling)
 
     legend = {
-        name: Line2D([], [], **style.point_style(1, *_look(j))) for j, name in enumerate(names)
+        name: Line2D([], [], **style.point_style(1, *_color_and_marker(j)))
+        for j, name in enumerate(names)
     }
-    if off_scale := int((values > ceiling).sum()):
+    off_scale = int((values > ceiling).sum())
+    if off_scale:
         marker = style.point_style(1, style.INK, "^")
         legend[f"above the scale ({off_scale:,})"] = Line2D([], [], **marker)
         for ax in (left, right):
@@ -78,7 +80,7 @@ def cv_plot(cv: pd.DataFrame) -> Figure:
     return figure
 
 
-def _look(column: int) -> tuple[str, str]:
+def _color_and_marker(column: int) -> tuple[str, str]:
     """Return an estimator's colour and marker; the direct one is grey, as the baseline."""
     color = style.COLORS[(column - 1) % len(style.COLORS)] if column else style.GREY
     return color, style.MARKERS[column % len(style.MARKERS)]
@@ -93,11 +95,11 @@ def _ceiling(values: Floats) -> float:
     return 1.06 * float(shown.max(initial=0)) or 1.0
 
 
-def _points(ax: Axes, x: Floats, y: Floats, ceiling: float, look: dict[str, Any]) -> None:
+def _points(ax: Axes, x: Floats, y: Floats, ceiling: float, look: Look) -> None:
     above = y > ceiling
     ax.plot(x[~above], y[~above], **look)
     if above.any():
-        triangle: dict[str, Any] = look | {"marker": "^", "markersize": 6.5, "alpha": 0.9}
+        triangle: Look = look | {"marker": "^", "markersize": 6.5, "alpha": 0.9}
         ax.plot(x[above], np.full(above.sum(), ceiling), **triangle)
 
 
@@ -108,7 +110,7 @@ def _by_area(ax: Axes, values: Floats, areas: pd.Index, ceiling: float) -> None:
         # Sorted, the direct CVs form a thin curve that the clouds of the others would bury.
         # A bias-corrected predictor mostly equals the one before it, so it goes underneath.
         zorder = 2 if n <= style.MOST_NAMED else 2.5 - 0.01 * j
-        look = style.point_style(n, *_look(j)) | {"zorder": zorder}
+        look = style.point_style(n, *_color_and_marker(j)) | {"zorder": zorder}
         _points(ax, ranks, column, ceiling, look)
     n_unsampled = int(np.isnan(values[:, 0]).sum())
     xlabel = "Areas, sorted by direct CV"
@@ -126,7 +128,7 @@ def _boxes(ax: Axes, values: Floats, names: list[str], ceiling: float) -> None:
         column = column[~np.isnan(column)]
         if not len(column):
             continue
-        color, marker = _look(j)
+        color, marker = _color_and_marker(j)
         (stats,) = boxplot_stats(column)
         line = {"color": color, "linewidth": 1.1}
         ax.bxp(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -22,15 +22,16 @@ def estimates_plot(table: pd.DataFrame, response: str, level: float) -> Figure:
 
     rows = table[table["estimate"].notna().to_numpy()].sort_values("estimate", kind="stable")
     n = len(rows)
-    ranks, sampled = np.arange(1.0, n + 1), rows["sampled"].to_numpy(dtype=bool)
+    ranks = np.arange(1.0, n + 1)
+    sampled = rows["sampled"].to_numpy(dtype=bool)
     figure = style.new_figure(float(np.clip(4 + 0.25 * n, 7, 10)), 4.9)
     ax = figure.subplots()
     style.style_axes(ax)
     ax.grid(False, axis="x")
 
-    named, every = n <= style.MOST_NAMED, max(math.ceil(n / _MOST_INTERVALS), 1)
+    every = max(math.ceil(n / _MOST_INTERVALS), 1)
     drawn = np.arange(n) % every == 0
-    entries: dict[str, Any] = {}
+    entries: dict[str, Line2D] = {}
     groups = (
         ("Estimate", sampled, style.COLORS[0], "o"),
         ("Estimate, unsampled", ~sampled, style.COLORS[1], "D"),
@@ -55,7 +56,8 @@ def estimates_plot(table: pd.DataFrame, response: str, level: float) -> Figure:
 
     # Beside the interval where there is room, so that equal values do not hide each other.
     look = style.point_style(n, style.GREY, "X")
-    ax.plot(ranks + 0.25 * named, rows["direct"].to_numpy(), zorder=3, label="Direct", **look)
+    offset = 0.25 if n <= style.MOST_NAMED else 0.0
+    ax.plot(ranks + offset, rows["direct"].to_numpy(), zorder=3, label="Direct", **look)
     entries["Direct"] = Line2D([], [], **style.point_style(1, style.GREY, "X"))
 
     remarks = [f"One interval in {every:,} is drawn"] if every > 1 else []

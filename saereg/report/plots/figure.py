@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import io
 import math
+from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -19,15 +20,20 @@ from saereg.exceptions import InputError
 from saereg.report.tables.cells import plain_name
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 Floats = NDArray[np.float64]
+# Keyword arguments for one of Matplotlib's drawing methods.
+Look: TypeAlias = dict[str, Any]
 
 # From Okabe and Ito's palette, which stays distinct under the common colour blindnesses.
 COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = ("o", "s", "D", "v", "P", "X", "*")
-INK, GREY, SHADE = "#222222", "#6E6E6E", "#EBEBEB"
+INK = "#222222"
+GREY = "#6E6E6E"
+SHADE = "#EBEBEB"
 MOST_NAMED = 55  # as many area names as fit along an axis
 
 
@@ -87,7 +93,7 @@ def area_axis(ax: Axes, areas: pd.Index) -> None:
     if n <= MOST_NAMED:
         names = [plain_text(area, 20) for area in areas]
         longest = max(map(len, names), default=0)
-        figure: Any = ax.figure
+        figure = cast("Figure", ax.figure)
         upright = n * (longest + 1) <= 9 * figure.get_figwidth()
         if not upright:
             # Turned names get room of their own, or they would take it from the data.
@@ -106,7 +112,7 @@ def show_message(ax: Axes, message: str) -> None:
     ax.grid(False)
 
 
-def add_legend(figure: Figure, entries: dict[str, Any]) -> None:
+def add_legend(figure: Figure, entries: Mapping[str, Artist]) -> None:
     """Put one legend, from a mapping of label to artist, under all panels."""
     if entries:
         figure.legend(
@@ -120,7 +126,7 @@ def add_legend(figure: Figure, entries: dict[str, Any]) -> None:
         )
 
 
-def point_style(n_points: int, color: str = COLORS[0], marker: str = "o") -> dict[str, Any]:
+def point_style(n_points: int, color: str = COLORS[0], marker: str = "o") -> Look:
     """Return arguments for ``Axes.plot`` that keep a cloud of `n_points` legible."""
     counts = np.log10([50, 3_000, 100_000])
     crowd = math.log10(max(n_points, 1))

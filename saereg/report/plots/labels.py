@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,18 @@ class Label:
     y: float
 
 
+class _Spot(NamedTuple):
+    """A place for a label.
+
+    `distance` and `gap`, the offset to the edge of its box, are in points; the box's `shift` is in
+    pixels.
+    """
+
+    distance: int
+    gap: Floats
+    shift: Floats
+
+
 def outlying(scores: Floats, threshold: float) -> NDArray[np.intp]:
     """Return the positions of the few largest `scores` beyond ±`threshold`, the largest first."""
     beyond = np.flatnonzero(np.abs(scores) > threshold)
@@ -51,7 +63,8 @@ def place_labels(figure: Figure, labels: Sequence[Label]) -> None:
 
 
 def _place(label: Label, pixels_per_point: float) -> None:
-    ax, point = label.ax, (label.x, label.y)
+    ax = label.ax
+    point = (label.x, label.y)
     taken = [text.get_window_extent().padded(2) for text in ax.texts]
     text = ax.annotate(
         plain_text(label.name, 24),
@@ -74,27 +87,27 @@ def _place(label: Label, pixels_per_point: float) -> None:
     points = points[_inside(points, reach)]
 
     options = []
-    for distance, gap, shift in _candidates(centred, pixels_per_point):
-        box = centred.translated(*shift)
+    for spot in _candidates(centred, pixels_per_point):
+        box = centred.translated(*spot.shift)
         if _inside(box.corners(), ax.bbox).all() and not box.count_overlaps(taken):
             hidden = _inside(points, box.padded(2.5 * pixels_per_point)).sum()
             # Hiding a point is worse than a longer leader line.
-            options.append((distance + 40 * min(hidden, 5), distance, gap, shift))
+            options.append((spot.distance + 40 * min(hidden, 5), spot))
     if not options:
         text.remove()
         return
-    _, distance, gap, shift = min(options, key=lambda option: option[0])
-    text.xyann = tuple(shift / pixels_per_point)
-    if distance > _DISTANCES[0]:
-        _leader(ax, point, gap)
+    _, best = min(options, key=lambda option: option[0])
+    text.xyann = tuple(best.shift / pixels_per_point)
+    if best.distance > _DISTANCES[0]:
+        _leader(ax, point, best.gap)
 
 
-def _candidates(box: Bbox, pixels_per_point: float) -> Iterator[tuple[int, Floats, Floats]]:
-    """Yield a distance, the offset in points to the box's edge, and the box's shift in pixels."""
+def _candidates(box: Bbox, pixels_per_point: float) -> Iterator[_Spot]:
+    """Yield the places around a point for a box centred on it, the nearest first."""
     for distance in _DISTANCES:
         for direction in np.array(_DIRECTIONS):
             gap = distance * direction / np.hypot(*direction)
-            yield distance, gap, gap * pixels_per_point + direction * box.size / 2
+            yield _Spot(distance, gap, gap * pixels_per_point + direction * box.size / 2)
 
 
 def _inside(points: Floats, box: Bbox) -> NDArray[np.bool_]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NO_VALUE = "#C8C8C8"
-_EXTEND = {(0, 0): "neither", (1, 0): "min", (0, 1): "max", (1, 1): "both"}
 
 
 def map_plot(outlines: GeoSeries, table: pd.DataFrame, response: str, period: object) -> Figure:
@@ -30,12 +29,14 @@ def map_plot(outlines: GeoSeries, table: pd.DataFrame, response: str, period: ob
     in_degrees = outlines.crs is not None and outlines.crs.is_geographic
     aspect = 1 / max(math.cos(math.radians((south + north) / 2)), 0.1) if in_degrees else 1.0
     tallness = aspect * (north - south) / (east - west) if east > west else 1.0
-    estimate, cv = table["estimate"].to_numpy(), 100 * np.abs(table["cv"].to_numpy())
+    estimate = table["estimate"].to_numpy()
+    cv = 100 * np.abs(table["cv"].to_numpy())
     has_gaps = bool(np.isnan(estimate).any() or np.isnan(cv).any())
 
     height = float(np.clip(5.2 * tallness, 1.2, 5.2))
     width = 2 * float(np.clip(height / max(tallness, 1e-3), 3.4, 5.2))
-    figure = style.new_figure(width + 0.5, height + 1.25 + 0.35 * has_gaps)
+    legend_height = 0.35 if has_gaps else 0.0
+    figure = style.new_figure(width + 0.5, height + 1.25 + legend_height)
     axes, bars = figure.subplots(2, 2, height_ratios=[height, 0.14], gridspec_kw={"wspace": 0.06})
     when = "" if period is None else f", {style.plain_text(period, 20)}"
     panels = (
@@ -63,20 +64,27 @@ def _choropleth(
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize, to_rgba
 
-    low, high = _scale(values[np.isfinite(values)])
+    low, high = _color_range(values[np.isfinite(values)])
     scale = ScalarMappable(Normalize(low, high), palette)
     colors = scale.to_rgba(np.clip(values, low, high))
     colors[np.isnan(values)] = to_rgba(NO_VALUE)
     # Thinner borders for more areas, or the borders would be all there is to see.
     border = float(np.clip(3 / math.sqrt(len(values)), 0.02, 0.5))
     outlines.plot(ax=ax, color=colors, edgecolor="#444444", linewidth=border, aspect=aspect)
-    extend: Any = _EXTEND[int((values < low).any()), int((values > high).any())]
+    extend = _open_ends(below=bool((values < low).any()), above=bool((values > high).any()))
     ax.figure.colorbar(scale, cax=bar, orientation="horizontal", extend=extend, extendfrac=0.03)
     bar.tick_params(color=style.GREY, labelcolor=style.INK, labelsize=9, length=3)
     bar.locator_params(axis="x", nbins=6)
 
 
-def _scale(values: Floats) -> tuple[float, float]:
+def _open_ends(*, below: bool, above: bool) -> Literal["neither", "min", "max", "both"]:
+    """Return the ends of the colour bar that get an arrow, for the values beyond them."""
+    if below:
+        return "both" if above else "min"
+    return "max" if above else "neither"
+
+
+def _color_range(values: Floats) -> tuple[float, float]:
     """Return the ends of the colour scale. Far outliers lie beyond, or the rest would look alike."""
     if not len(values):
         return 0.0, 1.0

@@ -13,6 +13,7 @@ from saereg.report.plots import figure as style
 from saereg.report.plots.labels import Label, outlying, place_labels
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -47,7 +48,7 @@ def qq_plot(panels: Mapping[str, pd.Series]) -> Figure:
     for ax, (title, values) in zip(axes, panels.items(), strict=True):
         style.describe(ax, style.plain_text(title), "Normal quantile", "Standardised value")
         labels += _draw(ax, values)
-    entries: dict[str, object] = {}
+    entries: dict[str, Artist] = {}
     for ax in axes:
         handles, names = ax.get_legend_handles_labels()
         entries.update(zip(names, handles, strict=True))
@@ -65,14 +66,16 @@ def _draw(ax: Axes, series: pd.Series) -> list[Label]:
         style.show_message(ax, "The variance is zero:\nthere is nothing to plot")
         return []
     rows = rows[np.argsort(values[rows], kind="stable")]
-    n, y = len(rows), values[rows]
+    n = len(rows)
+    y = values[rows]
     x = ndtri((np.arange(1, n + 1) - 0.375) / (n + 0.25))  # Blom's plotting positions
     ax.plot(x, y, zorder=3, **style.point_style(n))
 
     # The i-th of n uniform order statistics is Beta(i, n + 1 - i). The band is smooth, so a
     # hundred ranks draw it at any n.
     at = np.unique(np.searchsorted(x, np.linspace(x[0], x[-1], 100)))
-    lower, upper = (ndtri(betaincinv(at + 1, n - at, level)) for level in (0.025, 0.975))
+    lower = ndtri(betaincinv(at + 1, n - at, 0.025))
+    upper = ndtri(betaincinv(at + 1, n - at, 0.975))
     ax.plot(x[[0, -1]], x[[0, -1]], color=style.GREY, linewidth=1, label="Standard normal")
     ax.fill_between(
         x[at], lower, upper, color=style.GREY, alpha=0.15, linewidth=0, label="95% pointwise band"

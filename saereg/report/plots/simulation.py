@@ -1,6 +1,6 @@
 """Comparing estimators over the areas of a simulation."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -50,8 +50,9 @@ def measure_plot(scenarios: dict[str, pd.Series], measure: str) -> "Figure":
                 ax.plot([middle, middle], [at - 0.3, at + 0.3], color=INK, lw=2, zorder=3)
                 # Steps of the golden ratio spread the dots evenly, without random numbers.
                 spread = 0.5 * ((0.618034 * np.arange(len(group)) + 0.5) % 1 - 0.5)
-                look: dict[str, Any] = point_style(10 * len(group))
-                ax.plot(group, at + spread * (len(group) > 20), **look)
+                if len(group) <= 20:
+                    spread = np.zeros(len(group))
+                ax.plot(group, at + spread, **point_style(10 * len(group)))
         if measure.endswith("bias"):
             ax.axvline(0, color="#555555", lw=1)
         if measure not in ("bias", "mse"):

@@ -1,11 +1,11 @@
 """The coefficient path and the tuning criterion of a penalised fit."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from saereg.report.plots.figure import COLORS, describe, new_figure, plain_text, style_axes
+from saereg.report.plots.figure import COLORS, Look, describe, new_figure, plain_text, style_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,9 +17,8 @@ _MUTED = "#b5b5b5"
 def path_plot(paths: dict[str, tuple[pd.DataFrame, float]], unit: str) -> "Figure":
     """One panel per level: scaled coefficients by λ, and the chosen λ."""
     figure = new_figure(6.6 * len(paths) ** 0.85, 4.2)
-    for ax, (title, (path, chosen)) in zip(
-        figure.subplots(1, len(paths), squeeze=False)[0], paths.items(), strict=True
-    ):
+    axes = figure.subplots(1, len(paths), squeeze=False)[0]
+    for ax, (title, (path, chosen)) in zip(axes, paths.items(), strict=True):
         nearest = np.abs(np.log(path.index / (chosen or path.index[-1]))).argmin()
         sizes = path.iloc[nearest].abs() + 1e-6 * path.abs().max()
         leading = sizes.nlargest(len(COLORS)).index
@@ -28,8 +27,8 @@ def path_plot(paths: dict[str, tuple[pd.DataFrame, float]], unit: str) -> "Figur
             ax.plot(path.index, path[name], color=color, lw=1.8)[0]
             for name, color in zip(leading, COLORS, strict=False)
         ]
-        _finish(ax, chosen)
-        describe(ax, title, "Penalty strength λ", unit, _choice(chosen))
+        _strength_axis(ax, chosen)
+        describe(ax, title, "Penalty strength λ", unit, _choice_remark(chosen))
         names = [plain_text(name, 24) for name in leading]
         ax.legend(lines, names, frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
@@ -40,8 +39,8 @@ def tuning_plot(criterion: pd.Series, chosen: float, title: str) -> "Figure":
     figure = new_figure(6, 4)
     ax = figure.subplots()
     ax.plot(criterion.index, criterion, "-o", color=COLORS[0], ms=3.5)
-    _finish(ax, chosen)
-    describe(ax, title, "Penalty strength λ", "Criterion (lower is better)", _choice(chosen))
+    _strength_axis(ax, chosen)
+    describe(ax, title, "Penalty strength λ", "Criterion (lower is better)", _choice_remark(chosen))
     return figure
 
 
@@ -52,18 +51,20 @@ def surface_plot(criterion: pd.Series, chosen: tuple[float, ...], title: str) ->
     figure = new_figure(6.4, 4.8)
     ax = figure.subplots()
     criterion = criterion.dropna()
-    x, y = (np.log10(criterion.index.get_level_values(at)) for at in (0, 1))
+    x = np.log10(criterion.index.get_level_values(0))
+    y = np.log10(criterion.index.get_level_values(1))
     # Equal shares of the points per colour, since all that matters lies near the minimum.
     levels = np.unique(np.append(criterion.quantile(np.linspace(0, 1, 11)), criterion.max() + 1e-9))
-    style: dict[str, Any] = {"cmap": "viridis_r", "norm": BoundaryNorm(levels, 256)}
+    style: Look = {"cmap": "viridis_r", "norm": BoundaryNorm(levels, 256)}
     if x.nunique() > 1 and y.nunique() > 1 and len(criterion) > 3:
         ax.tricontourf(x, y, criterion, levels=levels, alpha=0.85, **style)
     dots = ax.scatter(x, y, c=criterion, s=14, edgecolors="white", lw=0.5, clip_on=False, **style)
     ax.plot(*np.log10(chosen), "*", color=COLORS[1], mec="white", ms=17, clip_on=False)
     # Levels crowd near a flat minimum, and need enough digits to tell them apart.
-    digits = next(
-        (n for n in range(4, 7) if len({f"{v:.{n}g}" for v in levels[:-1]}) == len(levels) - 1), 7
-    )
+    ticks = levels[:-1]
+    digits = 4
+    while digits < 7 and len({f"{tick:.{digits}g}" for tick in ticks}) < len(ticks):
+        digits += 1
     figure.colorbar(dots, ax=ax, format=f"%.{digits}g").set_label("Criterion (lower is better)")
     style_axes(ax)
     ax.grid(False)
@@ -78,12 +79,12 @@ def surface_plot(criterion: pd.Series, chosen: tuple[float, ...], title: str) ->
     return figure
 
 
-def _finish(ax: "Axes", chosen: float) -> None:
+def _strength_axis(ax: "Axes", chosen: float) -> None:
     ax.set_xscale("log")
     style_axes(ax)
     if chosen > 0:
         ax.axvline(chosen, color="#333333", ls="--", lw=1)
 
 
-def _choice(chosen: float) -> str:
+def _choice_remark(chosen: float) -> str:
     return f"The dashed line is the fit's λ = {chosen:.3g}" if chosen > 0 else "The fit has λ = 0"

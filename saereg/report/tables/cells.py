@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
 from numbers import Integral, Real
-from typing import Any
+from typing import TypeGuard
 
 import pandas as pd
 
@@ -66,11 +66,11 @@ def format_table(table: pd.DataFrame) -> list[Column]:
     return columns
 
 
-def _column(header: str, values: Sequence[Any]) -> Column:
+def _column(header: str, values: Sequence[object]) -> Column:
     numbers = [value for value in values if _is_number(value)]
     decimals = _shared_decimals(numbers)
 
-    def cell(value: Any) -> str:
+    def cell(value: object) -> str:
         if not _is_number(value):
             return "" if pd.isna(value) is True else plain_name(value)
         if header in _P_VALUES:
@@ -89,7 +89,7 @@ def _column(header: str, values: Sequence[Any]) -> Column:
     return Column(header, cells, numeric=bool(numbers))
 
 
-def _is_number(value: Any) -> bool:
+def _is_number(value: object) -> TypeGuard[float]:
     return isinstance(value, Real) and not isinstance(value, bool) and not math.isnan(value)
 
 

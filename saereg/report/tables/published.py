@@ -16,7 +16,8 @@ HEADERS = {
     "upper": "Upper",
     "sampled": "Sampled",
 }
-_MOST_DECIMALS, _LARGE = 8, 1e13
+_MOST_DECIMALS = 8
+_LARGE = 1e13
 
 
 def column_decimals(table: pd.DataFrame) -> dict[str, int | None]:
@@ -31,7 +32,8 @@ def column_decimals(table: pd.DataFrame) -> dict[str, int | None]:
 
 
 def _decimals(guide: pd.Series, values: pd.Series | pd.DataFrame) -> int | None:
-    sizes, everything = np.abs(guide.to_numpy(dtype=float)), np.abs(values.to_numpy(dtype=float))
+    sizes = np.abs(guide.to_numpy(dtype=float))
+    everything = np.abs(values.to_numpy(dtype=float))
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
     if not len(sizes):
         return 3

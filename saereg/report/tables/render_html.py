@@ -28,7 +28,7 @@ _STYLE = """<style>
 
 
 def render(title: str, call: str, sections: Sequence[Section], notes: Sequence[str]) -> str:
-    """Return `summary` as HTML in which every name is plain text."""
+    """Return a summary as HTML in which every name is plain text."""
     parts = [
         '<div class="saereg tex2jax_ignore mathjax_ignore">',
         _STYLE,

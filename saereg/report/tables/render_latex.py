@@ -27,14 +27,15 @@ _LONG_FACT = 45
 
 
 def render(title: str, call: str, sections: Sequence[Section], notes: Sequence[str]) -> str:
-    """Return `summary` as LaTeX in which every name is plain text."""
+    """Return a summary as LaTeX in which every name is plain text."""
     parts = [_heading(title, r"\large")]
     if call:
         parts.append(rf"\texttt{{{_escape(call)}}}")
     for section in sections:
         if section.title:
             parts.append(_heading(section.title, r"\normalsize"))
-        if section.table is not None and (columns := format_table(section.table)):
+        columns = [] if section.table is None else format_table(section.table)
+        if columns:
             parts.append(_table(columns))
         if section.facts:
             parts.append(_facts(section.facts))

@@ -11,7 +11,7 @@ _WIDTH = 88
 
 
 def render(title: str, call: str, sections: Sequence[Section], notes: Sequence[str]) -> str:
-    """Return `summary` as text whose tables line up in a fixed-width font."""
+    """Return a summary as text whose tables line up in a fixed-width font."""
     call_lines = _wrap(call, "Call: ") if call else []
     blocks = [(title, "=", call_lines)]
     for section in sections:

@@ -1,17 +1,23 @@
 """The table of estimates and the reports on a fit as an Excel workbook."""
 
+from __future__ import annotations
+
 import math
 import re
 from collections.abc import Iterator, Mapping
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from saereg.report.tables.cells import exact_name, format_table, label_headers
 from saereg.report.tables.published import column_decimals
 from saereg.report.tables.summary import Summary
+
+if TYPE_CHECKING:
+    from openpyxl.cell import Cell
+    from openpyxl.worksheet._write_only import WriteOnlyWorksheet as Sheet
 
 MOST_ROWS = 1_048_575  # Excel's limit, less the header
 # XML cannot hold these characters.
@@ -38,10 +44,11 @@ def write_xlsx(path: Path, table: pd.DataFrame, reports: Mapping[str, Summary]) 
         book.save(file)
 
 
-def _estimates_sheet(sheet: Any, table: pd.DataFrame) -> None:
+def _estimates_sheet(sheet: Sheet, table: pd.DataFrame) -> None:
     from openpyxl.utils import get_column_letter
 
-    index, decimals = table.index, column_decimals(table)
+    index = table.index
+    decimals = column_decimals(table)
     headers = [*label_headers(index), *table.columns]
     labels = [list(map(exact_name, index.get_level_values(at))) for at in range(index.nlevels)]
     formats = {name: _number_format(count) for name, count in decimals.items()} | {"cv": "0.0%"}
@@ -61,7 +68,7 @@ def _estimates_sheet(sheet: Any, table: pd.DataFrame) -> None:
         sheet.append([_cell(sheet, value, code) for value, code in zip(row, codes, strict=True)])
 
 
-def _report_rows(sheet: Any, report: Summary) -> Iterator[list[Any]]:
+def _report_rows(sheet: Sheet, report: Summary) -> Iterator[list[Cell | bool | None]]:
     yield [_heading(sheet, report.title, 14)]
     if report.call:
         yield [_cell(sheet, report.call)]
@@ -79,7 +86,7 @@ def _report_rows(sheet: Any, report: Summary) -> Iterator[list[Any]]:
         yield from ([_cell(sheet, note)] for note in report.notes)
 
 
-def _table_rows(sheet: Any, table: pd.DataFrame) -> Iterator[list[Any]]:
+def _table_rows(sheet: Sheet, table: pd.DataFrame) -> Iterator[list[Cell | bool | None]]:
     """Yield true numbers, each formatted to look as it does in the printed report."""
     columns = format_table(table)
     yield [_header(sheet, c.header, "right" if c.numeric else "left") for c in columns]
@@ -109,7 +116,7 @@ def _format_like(text: str) -> str:
     return _number_format(None if "e" in text else len(text.strip().partition(".")[2]))
 
 
-def _cell(sheet: Any, value: Any, number_format: str = "General") -> Any:
+def _cell(sheet: Sheet, value: object, number_format: str = "General") -> Cell | bool | None:
     from openpyxl.cell import WriteOnlyCell
 
     if isinstance(value, bool):
@@ -123,7 +130,7 @@ def _cell(sheet: Any, value: Any, number_format: str = "General") -> Any:
     return _text(sheet, exact_name(value))
 
 
-def _text(sheet: Any, text: str) -> Any:
+def _text(sheet: Sheet, text: str) -> Cell:
     from openpyxl.cell import WriteOnlyCell
 
     cell = WriteOnlyCell(sheet, _ILLEGAL.sub("\N{REPLACEMENT CHARACTER}", text) or None)
@@ -136,7 +143,7 @@ def _text(sheet: Any, text: str) -> Any:
     return cell
 
 
-def _heading(sheet: Any, text: str, size: int) -> Any:
+def _heading(sheet: Sheet, text: str, size: int) -> Cell:
     from openpyxl.styles import Font
 
     cell = _text(sheet, text)
@@ -144,7 +151,7 @@ def _heading(sheet: Any, text: str, size: int) -> Any:
     return cell
 
 
-def _header(sheet: Any, text: str, side: str) -> Any:
+def _header(sheet: Sheet, text: str, side: str) -> Cell:
     from openpyxl.styles import Alignment, PatternFill
 
     cell = _heading(sheet, text, 11)
@@ -153,7 +160,7 @@ def _header(sheet: Any, text: str, side: str) -> Any:
     return cell
 
 
-def _set_widths(sheet: Any, widths: list[int]) -> None:
+def _set_widths(sheet: Sheet, widths: list[int]) -> None:
     from openpyxl.utils import get_column_letter
 
     for number, width in enumerate(widths, start=1):
