@@ -74,7 +74,8 @@ def direct(
     if pooled and counts.max() == 1:
         raise InputError("Every area has a single unit, so there is no variance to pool.")
     estimate, sampling_var = direct_estimates(survey, statistic, pooled)
-    if (lone := np.isnan(sampling_var)).any():
+    lone = np.isnan(sampling_var)
+    if lone.any():
         warn(
             f"A design variance needs two units, so it is missing for {counted(lone.sum(), 'area')} "
             f"({listing(survey.areas[lone])}). variance='pooled' or smooth_variance() supplies one.",

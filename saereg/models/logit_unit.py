@@ -73,7 +73,7 @@ def logit_unit(
     Annals of the Institute of Statistical Mathematics 53, 217-243.
 
     Krause. Regularization Methods for Statistical Modelling in Small Area Estimation. Thesis,
-    Universität Trier, chapter 6.
+    chapter 6.
 
     Examples
     --------

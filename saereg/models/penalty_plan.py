@@ -44,7 +44,8 @@ class PenaltyPlan:
         for name, (penalty, columns) in by_level.items():
             weights = column_weights(penalty, terms) * columns
             plain = np.array(terms.term_codes) != "1"
-            if (stray := (column_weights(penalty, terms) != plain) & ~np.asarray(columns)).any():
+            stray = (column_weights(penalty, terms) != plain) & ~np.asarray(columns)
+            if stray.any():
                 raise InputError(
                     f"{name}_penalty names {listing(np.array(terms.names)[stray])}, which is not "
                     f"at the {name} level. Name it in the other penalty."
@@ -94,7 +95,8 @@ class PenaltyPlan:
 
 def response_spread(y: Array, name: str) -> float:
     """The standard deviation by which a continuous response is standardised."""
-    if not (spread := float(y.std())) > 1e-15 * np.abs(y).max():
+    spread = float(y.std())
+    if not spread > 1e-15 * np.abs(y).max():
         raise InputError(
             f"The response {name} is constant, so there is nothing for a penalty to select."
         )

@@ -67,7 +67,8 @@ def smooth_variance(
         sampling_variances(table, sampling_var, "sampling_var"),
         table.numbers(n, "n"),
     )
-    if (bad := (sizes < 0) | ((variances > 0) & ~(sizes > 0))).any():
+    bad = (sizes < 0) | ((variances > 0) & ~(sizes > 0))
+    if bad.any():
         raise InputError(f"Column {n!r} (n) must give a positive sample size in {table.rows(bad)}.")
     sizes = np.where(sizes > 0, sizes, np.nan)
     if method == "pooled":

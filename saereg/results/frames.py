@@ -56,7 +56,7 @@ class PredictionFrame(_PlottingFrame):
     @classmethod
     def of(cls, table: pd.DataFrame) -> "PredictionFrame":
         frame = cls(table)
-        frame._predictors = tuple(table.columns.drop(["re", "direct"]))
+        frame._predictors = tuple(name for name in table if name not in ("re", "direct"))
         return frame
 
     def _own_plot(self) -> "Figure":

@@ -82,9 +82,6 @@ def _constant_columns(frame: pd.DataFrame, codes: Positions) -> pd.DataFrame:
     """One row per group, with the columns that do not vary within any."""
     member = np.empty(codes.max() + 1, dtype=np.intp)
     member[codes] = np.arange(len(codes))
-    names = [
-        name
-        for name, column in frame.items()
-        if ((values := column.to_numpy()) == values[member][codes]).all()
-    ]
+    columns = {name: column.to_numpy() for name, column in frame.items()}
+    names = [name for name, values in columns.items() if (values == values[member][codes]).all()]
     return frame[names].iloc[member].reset_index(drop=True)

@@ -38,13 +38,14 @@ def read_sample(
     table = table if used.all() else table.subset(used)
     codes, areas = sorted_codes(table.labels(area, "area"))
     weight = None if weights is None else table.numbers(weights, "weights")
-    if weight is not None and (bad := ~(weight > 0)).any():
+    if weight is not None and not (weight > 0).all():
         raise InputError(
-            f"Column {weights!r} (weights) is missing, zero or negative in {table.rows(bad)}. "
+            f"Column {weights!r} (weights) is missing, zero or negative in {table.rows(~(weight > 0))}. "
             "Correct the weights or drop these rows."
         )
     sizes = None if pop_size is None else _sizes(pop_size, table, codes, areas)
-    if sizes is not None and (small := ~(sizes >= np.bincount(codes))).any():
+    if sizes is not None and not (sizes >= np.bincount(codes)).all():
+        small = ~(sizes >= np.bincount(codes))
         raise InputError(
             f"pop_size is missing or smaller than the sample for {listing(areas[small])}. The "
             "population counts all units, the sampled ones included."
@@ -57,7 +58,8 @@ def _sizes(pop_size: Any, table: Table, codes: Positions, areas: pd.Index) -> Ar
     if isinstance(pop_size, str):
         by_unit, sizes = table.numbers(pop_size, "pop_size"), np.empty(len(areas))
         sizes[codes] = by_unit
-        if (differs := by_unit != sizes[codes]).any():
+        differs = by_unit != sizes[codes]
+        if differs.any():
             raise InputError(
                 f"Column {pop_size!r} (pop_size) is missing or varies within "
                 f"{listing(areas[np.unique(codes[differs])])}. It must hold each area's size."

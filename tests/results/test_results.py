@@ -248,3 +248,11 @@ def test_robust_fits_have_no_likelihood():
     assert_allclose([FH.aic, FH.bic], -2 * FH.llf + 4 * np.array([2, np.log(39)]))
     with pytest.raises(AttributeError, match="no likelihood"):
         _ = RFH.llf
+
+
+@pytest.mark.parametrize("member", ["coefficient_covariance", "likelihood"])
+def test_a_fault_in_a_model_is_not_taken_for_a_missing_feature(areas, member, monkeypatch):
+    fit = sae.fh("y ~ x1", areas, "var")
+    monkeypatch.setattr(type(fit._record.model), member, lambda model: model.misspelt)
+    with pytest.raises(AttributeError, match="misspelt"):
+        fit.summary()

@@ -6,6 +6,7 @@ from pandas.testing import assert_frame_equal
 
 import saereg as sae
 from saereg.estimators.area import AreaModel
+from saereg.uncertainty import bootstrap
 
 
 @pytest.fixture
@@ -73,3 +74,15 @@ def test_progress_bar_shows_on_request_only_for_short_work(fit, capsys):
     assert capsys.readouterr().err == ""
     fit.bootstrap(5, progress=True)
     assert "5/5" in capsys.readouterr().err
+
+
+def test_the_draws_are_kept_unless_there_are_too_many(fit, monkeypatch):
+    model = fit._record.model
+    arguments = (model, model, {"reblup": model.predictors[0].predict}, 30, 5, 1, False)
+    kept = bootstrap.parametric_bootstrap(*arguments)
+    assert kept.errors["reblup"].shape == (30, 60)
+    assert_allclose((kept.errors["reblup"] ** 2).mean(axis=0), kept.mse["reblup"])
+    monkeypatch.setattr(bootstrap, "MOST_KEPT_ERRORS", 30 * 60 - 1)
+    dropped = bootstrap.parametric_bootstrap(*arguments)
+    assert dropped.errors == {}
+    assert_allclose(dropped.mse["reblup"], kept.mse["reblup"], rtol=0)
