@@ -12,7 +12,7 @@ def with_intercept(frame, columns):
     return np.column_stack([np.ones(len(frame)), frame[list(columns)]])
 
 
-class TunableUnits(Model):
+class UnitModel(Model):
     """Parameters are sigma2_e, and sigma2_u or the entries "g00", "g01" and "g11"."""
 
     def __init__(self, units, means, slopes=(), covariates=COVARIATES):

@@ -98,7 +98,7 @@ class Covariance(ABC):
     @property
     def observation_variances(self) -> Array:
         """diag(V), for a V whose rows are single observations."""
-        raise NotImplementedError("The rows of this covariance are not single observations.")
+        raise TypeError("The rows of this covariance are not single observations.")
 
     def has_collapsed(self, floor: float) -> bool:
         """Whether V has an estimated error variance, and that is below `floor`."""

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from dense_units import TunableUnits
+from dense_units import UnitModel
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -51,7 +51,7 @@ def test_iowa_corn():
 def test_matches_the_dense_model(units, units_means, formula, slopes, method):
     fit = sae.bhf(formula, units, pop_means=units_means, pop_size="N", method=method)
     model, theta, restricted = (
-        TunableUnits(units, units_means, slopes),
+        UnitModel(units, units_means, slopes),
         theta_of(fit),
         method == "reml",
     )
@@ -110,7 +110,7 @@ def test_a_singular_slope_covariance_is_the_dense_maximum(units, units_means, in
     rng = np.random.default_rng(1)
     shared = pd.Series(rng.normal(size=32), units_means.area)[units.area].to_numpy()
     noise = rng.normal(size=len(units))
-    model = TunableUnits(units, units_means, ["x1"])
+    model = UnitModel(units, units_means, ["x1"])
     noise -= 0.6 * model.z @ np.linalg.lstsq(model.z, noise)[0]
     model.y = units["y"] = (units.x1 + shared * (intercepts + slopes * units.x1) + noise).to_numpy()
     fit = sae.bhf(SLOPE, units, pop_means=units_means, pop_size="N")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from dense import area_model
-from dense_units import TunableUnits
+from dense_units import UnitModel
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -83,7 +83,7 @@ def test_bhf_satisfies_kkt_and_the_variance_equations(units, units_means, penalt
     data, means = with_noise(units, 5), with_noise(units_means, 5)
     formula = f"y ~ {TERMS} + ({' + '.join(['1', *slopes])} | area)"
     fit = sae.bhf(formula, data, pop_means=means, pop_size="N", penalty=penalty)
-    model, g = TunableUnits(data, means, slopes, ["x1", "x2", *NOISE]), fit.cov_re.to_numpy()
+    model, g = UnitModel(data, means, slopes, ["x1", "x2", *NOISE]), fit.cov_re.to_numpy()
     theta = {"g00": g[0, 0], "g01": g[0, 1], "g11": g[1, 1]} if slopes else {"sigma2_u": g[0, 0]}
     theta["sigma2_e"] = fit.variance["sigma2_e"]
     assert_kkt(fit, model, theta, penalty.lam, penalty.alpha)
@@ -104,7 +104,7 @@ def test_each_level_has_its_own_penalty(units, units_means):
     )
     joined = [frame.drop(columns="z").merge(area_data) for frame in (units, units_means)]
     model, is_area = (
-        TunableUnits(*joined, (), ["z", "x1", "x2", *NOISE]),
+        UnitModel(*joined, (), ["z", "x1", "x2", *NOISE]),
         np.array([1, 0, 0, 1, 1, 1, 1, 1]),
     )
     assert_kkt(fit, model, dict(fit.variance), np.where(is_area, 8, 30), is_area)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from dense_units import TunableUnits
+from dense_units import UnitModel
 from numpy.testing import assert_allclose
 from support import simulated_population
 
@@ -14,7 +14,7 @@ def test_satisfies_the_dense_equations(units, units_means, k, c):
     units = units.sample(frac=1, random_state=0)
     units.loc[::17, "y"] += 20
     fit = sae.rbhf(FORMULA, units, pop_means=units_means, pop_size="N", k=k)
-    model = TunableUnits(units, units_means)
+    model = UnitModel(units, units_means)
     solution = (fit.params.to_numpy(), dict(fit.variance), fit.random_effects.to_numpy(), k)
     assert_allclose(list(model.robust_equations(*solution[:2], k).values()), 0, atol=1e-6)
     frame = fit.mse(c=c)

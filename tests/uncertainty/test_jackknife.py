@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from dense_units import TunableUnits
+from dense_units import UnitModel
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 from support import simulated_areas
@@ -54,7 +54,7 @@ def test_fh_equals_deleting_each_area_by_hand(areas, penalty):
 
 @pytest.mark.parametrize("penalty", PENALTIES)
 def test_bhf_equals_deleting_each_area_by_hand(units, units_means, penalty):
-    model = TunableUnits(units, units_means.assign(N=1e15))
+    model = UnitModel(units, units_means.assign(N=1e15))
 
     def parts(fit):
         return model.g1(dict(fit.variance)), model.area_means(dict(fit.variance), fit.params)
