@@ -34,6 +34,15 @@ def with_mse(run, **options):
     return timed
 
 
+def with_estimates(run, **options):
+    def timed(*data):
+        fit = run(*data)
+        fit.estimates(progress=False, **options)
+        return fit
+
+    return timed
+
+
 def classical(data):
     return sae.fh(FORMULA, data, "var")
 
@@ -122,6 +131,10 @@ JOBS = [
         ("sae.fh", "metafor.fh", "samplics.fh")),
     Job("fh 30,000, fit + analytic MSE", 0.04, areas(30_000), with_mse(classical),
         ("sae.fh", "samplics.fh")),
+    Job("fh 1,000, fit + estimates", 0.01, areas(1000), with_estimates(classical)),
+    Job("rfh 1,000, fit + estimates", 0.025, areas(1000), with_estimates(robust)),
+    Job("rfh 1,000,000, fit + estimates", 10, areas(1_000_000), with_estimates(robust),
+        gigabytes=1.5),
     Job("rfh spatial 274, fit", 0.06, on_map(274), spatial, ("saeRobust.spatial",)),
     Job("rfh spatial 1,000, fit", 0.3, on_map(1000), spatial, ("saeRobust.spatial",)),
     Job("rfh spatial 3,000, fit + pseudo MSE", 5, on_map(3000), with_mse(spatial)),

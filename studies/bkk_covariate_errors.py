@@ -103,9 +103,8 @@ def unpenalised(names):
                 names,
             )
         for options in ({"name": "FH"}, {"name": "YL", "x_var": error_variances(terms)}):
-            fit = sim.fit(
-                sae.fh, formula(terms), sampling_var="D", mse="x_var" not in options, **options
-            )
+            mse = False if "x_var" in options else {"type": "analytic"}
+            fit = sim.fit(sae.fh, formula(terms), sampling_var="D", mse=mse, **options)
             frame = fit(frame, rng, None, None)
         return frame
 
@@ -161,7 +160,7 @@ def study(settings):
         )
     return {
         "Table 1: RRMSE, and the change in its square from FH": pd.concat(accuracy),
-        "Table 5: coverage of the default 95% intervals": pd.concat(coverage),
+        "Table 5: coverage of the normal 95% intervals": pd.concat(coverage),
     }
 
 

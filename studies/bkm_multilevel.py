@@ -102,14 +102,20 @@ def pipeline(quick):
         variance = direct.var().mean() / SAMPLED * (1 - SAMPLED / 200)
         return means[["area", "truth", *TRUE_TERMS]].assign(y=direct.mean().to_numpy(), D=variance)
 
-    bootstrap = {"B": 3 if quick else 50}
+    analytic, bootstrap = {"type": "analytic"}, {"B": 3 if quick else 50}
     return (
         sim.population(people)
         .sample(sim.sample_number(SAMPLED, by="area"))
         .aggregate(area_table)
         .compute_aggregate(
-            sim.fit(sae.bhf, formula(TRUE_TERMS), name="LMM.Oracle", **known),
-            sim.fit(sae.fh, "y ~ " + " + ".join(TRUE_TERMS), sampling_var="D", name="FH.Oracle"),
+            sim.fit(sae.bhf, formula(TRUE_TERMS), name="LMM.Oracle", mse=analytic, **known),
+            sim.fit(
+                sae.fh,
+                "y ~ " + " + ".join(TRUE_TERMS),
+                sampling_var="D",
+                name="FH.Oracle",
+                mse=analytic,
+            ),
             selected(names, known),
             uniform("LMMLASSO", lasso),
             uniform("Mixed.Ridge", ridge),
@@ -134,7 +140,7 @@ def study(settings):
         "Table 1: relative error, and its change from LMMLASSO": table.join(
             change(loss, "LMMLASSO")
         ),
-        "95% intervals (not in the paper)": intervals,
+        "Normal 95% intervals (not in the paper)": intervals,
     }
 
 

@@ -13,6 +13,7 @@ class Settings:
     repetitions: int
     quick: bool = False
     n_jobs: int = 1
+    until_precise: bool = False
 
     def run(self, pipeline, seed, repetitions=None):
         """Run a pipeline, and say so if any repetition failed."""
@@ -27,10 +28,13 @@ def main(study, repetitions):
     """Print the tables of `study(settings)`, a dict of frames by title."""
     parser = argparse.ArgumentParser(description=study.__doc__)
     parser.add_argument("--quick", action="store_true", help="two repetitions of a cut-down study")
-    parser.add_argument("-R", type=int, default=repetitions, help="repetitions (%(default)s)")
+    parser.add_argument(
+        "-R", type=int, help=f"repetitions ({repetitions}, or more where a study needs)"
+    )
     parser.add_argument("--jobs", type=int, default=1, help="workers; -1 uses all")
     given = parser.parse_args()
-    settings = Settings(2 if given.quick else given.R, given.quick, given.jobs)
-    with pd.option_context("display.width", 160, "display.float_format", "{:.4g}".format):
+    count = 2 if given.quick else given.R or repetitions
+    settings = Settings(count, given.quick, given.jobs, not given.quick and given.R is None)
+    with pd.option_context("display.width", 200, "display.float_format", "{:.4g}".format):
         for title, table in study(settings).items():
             print(f"\n{title}\n{table.to_string()}")

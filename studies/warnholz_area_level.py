@@ -6,8 +6,10 @@ The thesis gives these results only as box plots, so its claims stand beside our
 import pandas as pd
 from common import main
 from warnholz_shared import (
+    ANALYTIC,
     MODELS,
     OUTLIERS,
+    PSEUDO,
     accuracy,
     area_level,
     coverage,
@@ -35,11 +37,11 @@ def fits(model, mse):
     def collapsed(fit):
         return {f"{model}_collapsed": (fit.variance.filter(like="sigma2") < 1e-3).all()}
 
-    options = {"sampling_var": "D", "mse": mse, **MODELS[model]}
+    options = {"sampling_var": "D", **MODELS[model]}
     robust = {f"R{model}": "reblup", f"R{model}.BC": "reblupbc"}
     return (
-        sim.fit(sae.fh, "y ~ x", name=model, extract=collapsed, **options),
-        sim.fit(sae.rfh, "y ~ x", name=robust, **options),
+        sim.fit(sae.fh, "y ~ x", name=model, mse=mse and ANALYTIC, extract=collapsed, **options),
+        sim.fit(sae.rfh, "y ~ x", name=robust, mse=mse and PSEUDO, **options),
     )
 
 
@@ -68,7 +70,7 @@ def study(settings):
     return {
         "Median RRMSE and relative bias (%)": pd.concat(errors).round(3),
         "Classical fits with all variances at zero (%)": pd.DataFrame(collapses),
-        "Coverage of the default 95% interval (%)": pd.concat(coverages, axis=1).round(1),
+        "Coverage of the normal 95% interval (%)": pd.concat(coverages, axis=1).round(1),
     }
 
 

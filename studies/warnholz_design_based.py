@@ -7,7 +7,15 @@ so the two sets of figures can agree in pattern only.
 import numpy as np
 import pandas as pd
 from common import main
-from warnholz_shared import accuracy, by_area, coverage, median_with_error, root_mean_square
+from warnholz_shared import (
+    ANALYTIC,
+    PSEUDO,
+    accuracy,
+    by_area,
+    coverage,
+    median_with_error,
+    root_mean_square,
+)
 
 import saereg as sae
 from saereg import sim
@@ -121,9 +129,21 @@ def study(settings):
         .aggregate(horvitz_thompson)
         .compute_aggregate(
             sim.fit(
-                sae.fh, "Direct ~ x", sampling_var="D", name="FH.REML", extract=at_zero("FH.REML")
+                sae.fh,
+                "Direct ~ x",
+                sampling_var="D",
+                name="FH.REML",
+                mse=ANALYTIC,
+                extract=at_zero("FH.REML"),
             ),
-            sim.fit(sae.rfh, "Direct ~ x", sampling_var="D", name=robust, extract=at_zero("RFH")),
+            sim.fit(
+                sae.rfh,
+                "Direct ~ x",
+                sampling_var="D",
+                name=robust,
+                mse=PSEUDO,
+                extract=at_zero("RFH"),
+            ),
             other_estimates(3 if settings.quick else 50),
         )
     )
@@ -145,7 +165,7 @@ def study(settings):
         "The population": describe(population),
         "Median RRMSE and relative bias (%)": accuracy(data, [*PAPER, "FH.REML"]).join(paper),
         "Median relative bias and RRMSE of the root MSE (%)": pd.DataFrame(quality, columns).T,
-        "Coverage of the default 95% interval, and fits with zero variance (%)": coverage(
+        "Coverage of the normal 95% interval, and fits with zero variance (%)": coverage(
             results, ["FH.REML", *robust]
         ).assign(zero_variance=zeros),
     }

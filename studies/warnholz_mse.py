@@ -73,7 +73,7 @@ def root_mse_bias(data, resampled, name, B):
 
 
 def interval_coverage(data):
-    """How often the REBLUP's default 95% interval holds the truth, in %."""
+    """How often the REBLUP's normal 95% interval holds the truth, in %."""
     held = (data.reblup - data.truth).abs() <= 1.959964 * data.pseudo**0.5
     shares = 100 * held.groupby(data.repetition).mean()
     return {"coverage": shares.mean(), "se": shares.sem()}
@@ -121,7 +121,7 @@ def study(settings):
         "Median relative bias of the root MSE (%)": table.assign(
             gap=table.ours - table.paper
         ).round(2),
-        "Coverage of the default 95% interval (%)": pd.DataFrame(coverages).T.round(1),
+        "Coverage of the normal 95% interval (%)": pd.DataFrame(coverages).T.round(1),
     }
 
 

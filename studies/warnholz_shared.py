@@ -7,6 +7,8 @@ import saereg as sae
 from saereg import sim
 
 N_AREAS, N_PERIODS = 40, 10
+# The thesis's MSE estimators. Naming one also gives the normal interval, estimate ± z se.
+ANALYTIC, PSEUDO = {"type": "analytic"}, {"type": "pseudo"}
 OUTLIERS = [5, 15, 25, 35]
 CHAIN = np.eye(N_AREAS, k=1) + np.eye(N_AREAS, k=-1)
 MODELS = {
@@ -86,5 +88,5 @@ def accuracy(data, estimators):
 
 
 def coverage(results, estimators):
-    """How often the default 95% intervals hold the truth, over all areas, in %."""
+    """How often the normal 95% intervals hold the truth, over all areas, in %."""
     return 100 * results.measures(estimators, by=None)[["coverage", "coverage_se"]]

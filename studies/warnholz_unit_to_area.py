@@ -6,7 +6,7 @@ The thesis gives these results only as box plots, so docs/studies.md compares th
 import numpy as np
 import pandas as pd
 from common import main
-from warnholz_shared import N_AREAS, OUTLIERS, accuracy, coverage
+from warnholz_shared import ANALYTIC, N_AREAS, OUTLIERS, PSEUDO, accuracy, coverage
 
 import saereg as sae
 from saereg import sim
@@ -43,9 +43,10 @@ def study(settings):
     )
     for name in DIRECT:
         robust = {f"RFH.{name}": "reblup"} | ({"RFH.SM.BC": "reblupbc"} if name == "SM" else {})
+        formula, variance = f"{name} ~ x", f"{name}_var"
         base = base.compute_aggregate(
-            sim.fit(sae.fh, f"{name} ~ x", sampling_var=f"{name}_var", name=f"FH.{name}"),
-            sim.fit(sae.rfh, f"{name} ~ x", sampling_var=f"{name}_var", name=robust),
+            sim.fit(sae.fh, formula, sampling_var=variance, name=f"FH.{name}", mse=ANALYTIC),
+            sim.fit(sae.rfh, formula, sampling_var=variance, name=robust, mse=PSEUDO),
         )
     areas = sim.contaminate("u", sim.normal(9, 5, by="area"), labels=OUTLIERS, by="area")
     scenarios = {
@@ -72,7 +73,7 @@ def study(settings):
         coverages[scenario] = coverage(results, FITTED)
     return {
         "Median RRMSE and relative bias (%)": pd.concat(errors).round(3),
-        "Coverage of the default 95% interval (%)": pd.concat(coverages, axis=1).round(1),
+        "Coverage of the normal 95% interval (%)": pd.concat(coverages, axis=1).round(1),
     }
 
 

@@ -30,7 +30,7 @@ def read_regions(layout: Layout, by: object, weights: object, is_mean: bool) -> 
     index = layout.targets.rows.index
     codes, labels = np.zeros(len(index), dtype=np.intp), pd.Index(["all areas"])
     if by is not None:
-        codes, labels = pd.factorize(by_area(layout, by, "by").labels("by", "by"))
+        codes, labels = _groups(layout, by)
     shares = np.ones(len(index))
     if weights is not None:
         shares = by_area(layout, weights, "weights").numbers("weights")
@@ -41,6 +41,29 @@ def read_regions(layout: Layout, by: object, weights: object, is_mean: bool) -> 
     if (totals == 0).any():
         raise InputError(f"The weights of {listing(labels[totals == 0])} are all zero.")
     return Regions(labels, codes, shares / totals[codes] if is_mean else shares)
+
+
+def _groups(layout: Layout, by: object) -> tuple[Positions, pd.Index]:
+    """From one value per area, or from a list of columns whose combinations are the regions."""
+    n_rows = len(layout.targets.rows.index)
+    is_names = isinstance(by, list | tuple) and all(isinstance(item, str) for item in by)
+    parts = (
+        list(by) if isinstance(by, list | tuple) and is_names and 0 < len(by) != n_rows else [by]
+    )
+    columns = [_labels(by_area(layout, part, "by")) for part in parts]
+    names = [part if isinstance(part, str) else getattr(part, "name", None) for part in parts]
+    if len(parts) == 1:
+        codes, labels = pd.factorize(columns[0])
+        return codes, labels.rename(names[0])
+    codes, labels = pd.factorize(pd.MultiIndex.from_arrays(columns))
+    return codes, labels.set_names(names)
+
+
+def _labels(regions: Table) -> pd.Index:
+    lacking = regions.column("by").isna().to_numpy()
+    if lacking.any():
+        raise InputError(f"by gives no region for {regions.rows(lacking)}. Give every area one.")
+    return regions.labels("by", "by")
 
 
 def by_area(layout: Layout, values: object, argument: str) -> Table:

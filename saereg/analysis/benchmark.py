@@ -13,13 +13,12 @@ import pandas as pd
 from saereg._arguments import one_of
 from saereg._arrays import Array
 from saereg.analysis.area_values import Regions, by_area, places_in, read_regions
-from saereg.analysis.estimates import estimate_table, model_columns
+from saereg.analysis.estimates import EstimateOptions, estimate_table, model_columns
 from saereg.analysis.layout import Layout
-from saereg.analysis.mse import MseOptions
 from saereg.analysis.record import FitRecord
 from saereg.exceptions import DataWarning, InputError, listing, warn
 from saereg.tables.table import Table
-from saereg.uncertainty.intervals import Interval, SymmetricOn
+from saereg.uncertainty.intervals import Interval, SymmetricOn, holding
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Benchmark:
 
 
 def benchmarked_table(
-    record: FitRecord, benchmark: Benchmark, level: float, options: MseOptions
+    record: FitRecord, benchmark: Benchmark, level: float, options: EstimateOptions
 ) -> pd.DataFrame:
     method = one_of(benchmark.method, ("ratio", "difference", "mse"), "method")
     default = "total" if benchmark.weights is None else "mean"
@@ -67,7 +66,9 @@ def benchmarked_table(
             DataWarning,
         )
     adjustment = pattern * ((wanted - reached) / room)[regions.codes]
-    return _adjusted(table, adjustment, record.model.interval_rule, level)
+    return _adjusted(
+        table, adjustment, record.model.interval_rule, level, options.interval == "each"
+    )
 
 
 def _targets(layout: Layout, target: object, regions: Regions) -> Array:
@@ -93,7 +94,7 @@ def _targets(layout: Layout, target: object, regions: Regions) -> Array:
 
 
 def _adjusted(
-    table: pd.DataFrame, adjustment: Array, rule: SymmetricOn, level: float
+    table: pd.DataFrame, adjustment: Array, rule: SymmetricOn, level: float, is_guaranteed: bool
 ) -> pd.DataFrame:
     old = table["estimate"].to_numpy()
     new = old + adjustment
@@ -105,4 +106,6 @@ def _adjusted(
         )
     interval = Interval(table["lower"].to_numpy(), table["upper"].to_numpy())
     mse = table["mse"].to_numpy() + adjustment**2
-    return table.assign(**model_columns(new, mse, rule.moved(interval, old, new, level)))
+    # An interval that holds for each area would lose its guarantee by moving.
+    interval = holding(interval, new) if is_guaranteed else rule.moved(interval, old, new, level)
+    return table.assign(**model_columns(new, mse, interval))

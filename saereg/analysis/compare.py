@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from saereg.analysis import parameters
-from saereg.analysis.estimates import estimate_table
-from saereg.analysis.mse import MseOptions
+from saereg.analysis.estimates import EstimateOptions, choose_recipe, estimate_table
 from saereg.analysis.record import FitRecord
 from saereg.estimators.description import Likelihood
 
@@ -43,7 +42,7 @@ def comparison_table(records: Mapping[str, FitRecord]) -> pd.DataFrame:
         else:
             notes.append("use method='ml' throughout to compare likelihoods")
         for parameter, value in description.variance.items():
-            if value == 0:
+            if value == 0 and choose_recipe(record, EstimateOptions()).mse_type != "integrated":
                 notes.append(f"{parameter} is zero, so mean_cv flatters")
         rows[name] = {
             "model": description.title,
@@ -66,7 +65,7 @@ def _footing(record: FitRecord, found: Likelihood) -> _Footing:
 def _precision(record: FitRecord) -> dict[str, float]:
     if not record.layout.has_targets:
         return {"mean_cv": np.nan, "distance": np.nan}
-    table = estimate_table(record, 0.95, MseOptions(rng=0))
+    table = estimate_table(record, 0.95, EstimateOptions(rng=0))
     return {
         "mean_cv": table["cv"].mean(),
         "distance": ((table["estimate"] - table["direct"]) ** 2).mean() ** 0.5,

@@ -178,12 +178,15 @@ def _notes(record: FitRecord, found: Diagnostics) -> tuple[str, ...]:
     rejected = found.tests.index[found.tests["p_value"] < _SIGNIFICANT]
     notes = []
     if (found.normality["p_value"] < _SIGNIFICANT).any():
-        is_robust = record.description.is_robust
-        advice = "A transformation" if is_robust else "A robust model or a transformation"
-        notes.append(
-            f"Residuals or effects are not normal; see plot(). {advice} may help the estimates, "
-            "but the intervals of outlying areas stay too short."
+        advice = (
+            "A robust model or a transformation may help the estimates. Without one, the intervals "
+            "of outlying areas are too short."
         )
+        if record.description.is_robust:
+            advice = (
+                "The default intervals allow for outliers; a transformation may help with skew."
+            )
+        notes.append(f"Residuals or effects are not normal; see plot(). {advice}")
     if "brown" in rejected:
         notes.append("The estimates are further from the direct ones than their errors allow.")
     notes.append(

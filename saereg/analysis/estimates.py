@@ -1,58 +1,110 @@
 """The table to publish."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from saereg._arguments import fraction
+from saereg._arguments import fraction, one_of
 from saereg._arrays import Array
 from saereg._parallel import one_thread
 from saereg.analysis.mse import MseOptions, choose_types, find_mse
-from saereg.analysis.predictions import choose_predictors, estimates_by_row
+from saereg.analysis.predictions import FOR_THIS_MODEL, choose_predictors, estimates_by_row
 from saereg.analysis.record import FitRecord
 from saereg.estimators.interfaces import Predictor
-from saereg.exceptions import InputError
-from saereg.uncertainty.intervals import Interval
+from saereg.exceptions import DataWarning, InputError, counted, listing, warn
+from saereg.uncertainty.intervals import Interval, central_interval, holding
 from saereg.uncertainty.mse import coefficient_of_variation
 
 
+@dataclass(frozen=True)
+class EstimateOptions(MseOptions):
+    """The arguments of `Fit.estimates`, which other methods pass on."""
+
+    interval: str | None = None
+
+
 class Recipe(NamedTuple):
-    """The predictor and the type of MSE behind a table of estimates."""
+    """The predictor, the type of MSE and the kind of interval behind a table of estimates."""
 
     predictor: Predictor[Any]
     mse_type: str
+    interval: str
 
 
-def choose_recipe(record: FitRecord, options: MseOptions) -> Recipe:
+def choose_recipe(record: FitRecord, options: EstimateOptions) -> Recipe:
+    """By default the interval is integrated, and so is the MSE unless a sound analytic one exists.
+
+    Naming a type or a number of replicates asks for that MSE, and for the normal interval.
+    """
+    model = record.model
     predictors = choose_predictors(record, options.pred_type or None, "pred_type", options.c)
-    kinds = choose_types(record, options.type, predictors)
-    if len(kinds) + len(predictors) > 2:
+    is_default = model.has_posterior and options.type is None and options.B is None
+    kinds = options.type
+    if is_default:
+        with one_thread:
+            is_sound = predictors[0].has_sound_analytic_mse(model, options.progress)
+        kinds = "analytic" if is_sound else "integrated"
+    chosen = choose_types(record, kinds, predictors)
+    if len(chosen) + len(predictors) > 2:
         raise InputError("estimates() takes one type and one pred_type. mse() takes several.")
-    return Recipe(predictors[0], kinds[0])
+    offered = ("integrated", "normal", "each") if model.has_posterior else ("normal",)
+    interval = options.interval or ("integrated" if is_default else "normal")
+    return Recipe(predictors[0], chosen[0], one_of(interval, offered, "interval", FOR_THIS_MODEL))
 
 
-def estimate_table(record: FitRecord, level: float, options: MseOptions) -> pd.DataFrame:
+def estimate_table(record: FitRecord, level: float, options: EstimateOptions) -> pd.DataFrame:
     level = fraction(level, "level")
-    predictor, kind = choose_recipe(record, options)
+    predictor, kind, interval_kind = choose_recipe(record, options)
     model, targets = record.model, record.layout.targets
+    ends = None if interval_kind == "normal" else _posterior_ends(record, interval_kind, level)
     found = find_mse(record, (kind,), (predictor,), options)
+    modelled_mse = found.values[kind, predictor.name]
     with one_thread:
         prediction = targets.rows.take(predictor.predict(model))
-    modelled_mse = found.values[kind, predictor.name]
+    estimate = estimates_by_row(record, (predictor,))[predictor.name]
+    if ends is None:
+        interval = model.interval_rule.around(prediction, modelled_mse, level)
+    else:
+        interval = holding(ends, estimate)
     columns = {
         "direct": targets.direct,
         "direct_se": np.sqrt(targets.sampling_var),
-        **model_columns(
-            estimates_by_row(record, (predictor,))[predictor.name],
-            model.scale.moments(prediction, modelled_mse)[1],
-            model.interval_rule.around(prediction, modelled_mse, level),
-        ),
+        **model_columns(estimate, model.scale.moments(prediction, modelled_mse)[1], interval),
         "sampled": targets.sampled,
     }
     table = pd.DataFrame(columns, index=targets.rows.index.copy())
+    if record.description.is_logit:
+        # Programs read this from any logit fit's table, whether or not it took a bootstrap.
+        table.attrs["failed_refits"] = 0
     table.attrs.update(found.attrs)
     return table
+
+
+def _posterior_ends(record: FitRecord, kind: str, level: float) -> Interval:
+    """By row, on the original scale."""
+    model, targets = record.model, record.layout.targets
+    with one_thread:
+        if kind == "integrated":
+            ends: tuple[Array, Array] | None = central_interval(model.posterior.marginals, level)
+        else:
+            ends = model.posterior.each_area(level)
+    if ends is None:
+        raise InputError(
+            "interval='each' tests each area's direct estimate, so it needs an area-level model. "
+            "Use direct() and then fh or rfh."
+        )
+    unsampled = targets.rows.index[~targets.sampled & (targets.rows.positions >= 0)]
+    if kind == "each" and len(unsampled):
+        warn(
+            f"No interval can hold for every value of an area without a sample, so lower and upper "
+            f"are missing for {counted(len(unsampled), 'area')} ({listing(unsampled)}). "
+            "interval='integrated' gives one that holds on average.",
+            DataWarning,
+        )
+    lower, upper = (model.scale.backward(targets.rows.take(end)) for end in ends)
+    return Interval(lower, upper)
 
 
 def model_columns(estimate: Array, mse: Array, interval: Interval) -> dict[str, Array]:

@@ -13,8 +13,7 @@ from saereg._files import replacing
 from saereg.analysis import figures
 from saereg.analysis.benchmark import Benchmark, benchmarked_table
 from saereg.analysis.diagnostics import CV_THRESHOLD, diagnose
-from saereg.analysis.estimates import choose_recipe, estimate_table
-from saereg.analysis.mse import MseOptions
+from saereg.analysis.estimates import EstimateOptions, choose_recipe, estimate_table
 from saereg.analysis.record import FitRecord
 from saereg.analysis.summary import full_summary
 from saereg.exceptions import InputError, listing, optional_module
@@ -30,10 +29,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _SUFFIXES = (".csv", ".xlsx", ".html")
+_INTERVALS = {
+    "integrated": "integrated over the variance parameters; holds on average over the areas",
+    "normal": "from the normal distribution with this MSE",
+    "each": "holds for each sampled area, whatever its true value",
+}
 
 
 def export(
-    record: FitRecord, path: object, level: float, benchmark: object, options: MseOptions
+    record: FitRecord, path: object, level: float, benchmark: object, options: EstimateOptions
 ) -> None:
     """Carry out `Fit.export`. The MSE is computed once, for table, diagnostics and plots."""
     adjustment = None if benchmark is None else _checked_benchmark(benchmark)
@@ -98,13 +102,13 @@ def _checked_path(path: object, n_rows: int) -> Path:
 
 
 def _method(
-    record: FitRecord, table: pd.DataFrame, level: float, options: MseOptions
+    record: FitRecord, table: pd.DataFrame, level: float, options: EstimateOptions
 ) -> dict[str, str]:
     """What a reader needs to know, beside the call, to reproduce the table."""
-    predictor, kind = choose_recipe(record, options)
+    predictor, kind, interval = choose_recipe(record, options)
     details: dict[str, object] = {"c": options.c, "bound": options.bound}
     if kind == "boot":
-        details["B"] = options.B
+        details["B"] = options.n_replicates
         details["rng"] = options.rng if pd.api.types.is_integer(options.rng) else None
         details["draw_from"] = None if options.draw_from == "fit" else options.draw_from
     given = [f"{name}={value}" for name, value in details.items() if value is not None]
@@ -113,7 +117,7 @@ def _method(
     return {
         "Predictor": predictor.name,
         "MSE": ", ".join([kind, *given]),
-        "Interval": f"{100 * level:g}%",
+        "Interval": f"{100 * level:g}%, {_INTERVALS[interval]}",
     }
 
 

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Hashable, Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +13,9 @@ from saereg._arrays import Positions
 from saereg._parallel import one_thread
 from saereg.analysis import penalty_tables
 from saereg.analysis.diagnostics import standardised
-from saereg.analysis.estimates import estimate_table
+from saereg.analysis.estimates import EstimateOptions, choose_recipe, estimate_table
 from saereg.analysis.layout import Layout, Panel
-from saereg.analysis.mse import MseOptions, MseTable, mse_table
+from saereg.analysis.mse import MseTable, mse_table
 from saereg.analysis.predictions import FOR_THIS_MODEL, Names, prediction_table
 from saereg.analysis.record import FitRecord
 from saereg.estimators.chosen_penalty import ChosenPenalty
@@ -87,7 +88,14 @@ def _agreement(
 
 
 def _cv(record: FitRecord, **mse_options: Any) -> "Figure":
-    return cv_figure(mse_table(record, MseOptions.of(mse_options, "plot('cv')")))
+    options = EstimateOptions.of(mse_options, "plot('cv')")
+    if options.type is None and options.pred_type is None:
+        # What estimates() would publish.
+        predictor, kind, _ = choose_recipe(record, options)
+        options = replace(options, type=kind, pred_type=predictor.name)
+    elif options.type is None and options.B is None and record.description.is_robust:
+        options = replace(options, type="integrated")
+    return cv_figure(mse_table(record, options))
 
 
 def cv_figure(table: MseTable) -> "Figure":
@@ -104,7 +112,7 @@ def cv_figure(table: MseTable) -> "Figure":
 
 
 def _estimates(record: FitRecord, level: float = 0.95, **mse_options: Any) -> "Figure":
-    table = estimate_table(record, level, MseOptions.of(mse_options, "plot('estimates')"))
+    table = estimate_table(record, level, EstimateOptions.of(mse_options, "plot('estimates')"))
     return estimates_plot(table, record.quantity, level)
 
 
@@ -115,7 +123,7 @@ def _map(
     time: object = None,
     **mse_options: Any,
 ) -> "Figure":
-    options = MseOptions.of(mse_options, "plot('map')")
+    options = EstimateOptions.of(mse_options, "plot('map')")
     if shapes is None:
         raise InputError("plot('map') needs shapes=, a GeoDataFrame or the path of a map file.")
     # Match first, so that a wrong label does not cost a bootstrap.
@@ -162,7 +170,7 @@ def _paths(
             )
     if not 0 < len(chosen) <= _MOST_PATHS:
         raise InputError(f"plot('paths') takes 1 to {_MOST_PATHS} areas, not {len(chosen)}.")
-    table = estimate_table(record, level, MseOptions.of(mse_options, "plot('paths')"))
+    table = estimate_table(record, level, EstimateOptions.of(mse_options, "plot('paths')"))
     table = table.assign(step=panel.steps, time=panel.times)
     panels = {known[at]: table[codes == at].reset_index(drop=True) for at in chosen}
     return paths_plot(panels, record.quantity, level)

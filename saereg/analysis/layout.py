@@ -129,6 +129,10 @@ class Layout(Protocol):
         """The index of the user's table that has one row per estimate."""
 
     @property
+    def sizes(self) -> Array | None:
+        """The population of each target, where the model was given it."""
+
+    @property
     def panel(self) -> Panel | None: ...
 
     @property

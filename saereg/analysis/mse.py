@@ -22,6 +22,8 @@ from saereg.exceptions import BoundaryWarning, InputError, counted, listing, war
 from saereg.uncertainty.bootstrap import Replicates, parametric_bootstrap
 from saereg.uncertainty.mse import MseRequest
 
+_DEFAULT_REPLICATES = 100
+
 
 @dataclass(frozen=True)
 class MseOptions:
@@ -29,7 +31,7 @@ class MseOptions:
 
     type: Names = None
     pred_type: Names = None
-    B: int = 100
+    B: int | None = None
     rng: Seed = None
     n_jobs: int = 1
     progress: bool | None = None
@@ -41,6 +43,10 @@ class MseOptions:
     def of(cls, options: Mapping[str, Any], caller: str) -> Self:
         check_options(cls, options, caller)
         return cls(**options)
+
+    @property
+    def n_replicates(self) -> int:
+        return _DEFAULT_REPLICATES if self.B is None else self.B
 
 
 @dataclass(frozen=True)
@@ -59,13 +65,21 @@ class MseTable:
     predictor_of: dict[str, str]
 
 
+def mse_types(model: Model, predictor: Predictor[Any]) -> tuple[str, ...]:
+    """The predictor's own types, the default first, and the integrated one, which suits any."""
+    own = predictor.mse_types(model)
+    return (*own, "integrated") if model.has_posterior and "integrated" not in own else own
+
+
 def choose_types(record: FitRecord, kinds: Names, predictors: Predictors) -> tuple[str, ...]:
-    """The MSE types asked for, by default the model's first."""
+    """The MSE types asked for. By default the model's first, or for "adaptive" the integrated."""
     model = record.model
-    offered = model.predictors[0].mse_types(model)
-    chosen = some_of(offered[0] if kinds is None else kinds, offered, "type", FOR_THIS_MODEL)
+    offered = mse_types(model, model.predictors[0])
+    if kinds is None:
+        kinds = "integrated" if any(p.name == "adaptive" for p in predictors) else offered[0]
+    chosen = some_of(kinds, offered, "type", FOR_THIS_MODEL)
     for predictor in predictors:
-        own = predictor.mse_types(model)
+        own = mse_types(model, predictor)
         if not set(chosen) <= set(own):
             wanted = " or ".join(map(repr, own))
             raise InputError(f"The MSE of the predictor {predictor.name!r} needs type={wanted}.")
@@ -113,6 +127,8 @@ def find_mse(
         raise InputError("draw_from belongs to the bootstrap. Pass type='boot' with it.")
     found = FoundMse()
     for kind in kinds:
+        if kind == "integrated":
+            warn_if_too_few_areas(record)
         if kind == "boot":
             replicates = run_bootstrap(record.model, predictors, options)
             found.attrs["failed_refits"] = replicates.n_failed
@@ -124,10 +140,27 @@ def find_mse(
     return found
 
 
+def warn_if_too_few_areas(record: FitRecord) -> None:
+    """With two degrees of freedom or fewer, the variance between areas has no finite mean."""
+    layout = record.layout
+    spare_rows = layout.n_observations - len(layout.coefficient_names)
+    if (
+        min(spare_rows, len(layout.sampled_areas.labels) - 1) <= 2
+        and not record.description.is_logit
+    ):
+        warn(
+            "So few areas set no bound on the variance between them, and the integrated MSE can be "
+            "far too large. Go by the interval, which allows for that.",
+            BoundaryWarning,
+        )
+
+
 def _mse_of(record: FitRecord, predictor: Predictor[Any], kind: str, options: MseOptions) -> Array:
     """The MSE of each target, with a warning for each caveat that applies."""
     bound = one_of(options.bound or "spread", ("none", "spread", "worst_case"), "bound")
     with one_thread:
+        if kind == "integrated":
+            return record.model.posterior.marginals.mse(predictor.predict(record.model))
         mse = predictor.mse(record.model, MseRequest(kind, bound, options.n_jobs, options.progress))
     for caveat, applies in mse.caveats.items():
         named = record.layout.targets.rows.where(applies) if applies.any() else ()
@@ -146,7 +179,7 @@ def run_bootstrap(model: Model, predictors: Predictors, options: MseOptions) -> 
         raise InputError("draw_from='ml' is for the robust models, rfh and rbhf, only.")
     rules = {predictor.name: predictor.predict for predictor in predictors}
     return parametric_bootstrap(
-        model, source, rules, options.B, options.rng, options.n_jobs, options.progress
+        model, source, rules, options.n_replicates, options.rng, options.n_jobs, options.progress
     )
 
 

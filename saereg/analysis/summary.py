@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from saereg.analysis import parameters, penalty_tables, predictions
+from saereg.analysis.outliers import outlier_report
 from saereg.analysis.record import FitRecord
 from saereg.exceptions import counted, listing
 from saereg.report.tables.section import Section
@@ -25,15 +26,18 @@ def short_summary(record: FitRecord) -> Summary:
 
 def full_summary(record: FitRecord) -> Summary:
     """The parameters, and the evidence on how far to trust them."""
+    outlying, outlier_notes = outlier_report(record)
     sections = (
         Section("Data", facts={**record.layout.facts(), **record.description.facts}),
         *_penalty_sections(record),
         _coefficient_section(record, _coefficient_table(record)),
         *_variance_sections(record, _criteria(record)),
         Section("Spread", _spread_table(record)),
+        *outlying,
         _convergence_section(record),
     )
-    return Summary(record.description.title, str(record.call), sections, record.notes)
+    notes = (*record.notes, *outlier_notes)
+    return Summary(record.description.title, str(record.call), sections, notes)
 
 
 def _coefficient_table(record: FitRecord) -> pd.DataFrame:

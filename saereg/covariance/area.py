@@ -100,6 +100,10 @@ class AreaStructure(Structure):
     def n_areas(self) -> int:
         return len(self.observed) // self.n_periods
 
+    def n_effects(self, variance: str) -> int:
+        """How many effects with data have the variance of this name."""
+        return self.n_observations if variance == "sigma2_time" else len(self.sampled_areas)
+
     @property
     def block_size(self) -> int:
         """V is block diagonal, with blocks of this many consecutive cells."""

@@ -38,6 +38,14 @@ class Independent(Layer):
     def log_determinant(self) -> float:
         return float(np.log(self.diagonal) @ self.noise.observed)
 
+    @property
+    def inverse_diagonal(self) -> Array:
+        return self.inverse
+
+    @property
+    def posterior_variances(self) -> Array:
+        return self.variance * np.where(self.noise.observed, self.noise.diagonal * self.inverse, 1)
+
     def huber_split(self, r: Array, k: float) -> list[Array]:
         # The part with the larger variance reaches Huber's bound first and takes the excess.
         errors = self.noise.diagonal

@@ -228,6 +228,14 @@ class Layer(Covariance):
         absorbed = self.base.total(self.base.split(np.ones(len(own))))
         return self.base.posterior_variances + (1 - absorbed) ** 2 * own
 
+    def posterior(self, s: Array) -> Array:
+        """Var(Zu | y) s when β is known, of which `posterior_variances` is the diagonal."""
+        if isinstance(self.base, Noise):
+            return self.spread(self.variance * self._factor.solve(self.collect(s)))
+        left = 1 - self.base.total(self.base.split(np.ones(s.shape[-1])))
+        own = self.spread(self.variance * self._factor.solve(self.collect(left * s)))
+        return self.base.posterior(s) + left * own
+
     def part_variances(self) -> list[Array]:
         return [*(layer.effect_variances for layer in self.layers), self.noise.diagonal]
 

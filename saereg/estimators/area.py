@@ -12,8 +12,13 @@ from saereg.covariance.layer import Layer
 from saereg.estimators.description import Description
 from saereg.estimators.interfaces import NewRows, Predictor
 from saereg.estimators.linear import LinearModel, MethodType
+from saereg.estimators.methods import Robust
 from saereg.estimators.model_checks import Influence, ModelChecks
 from saereg.estimators.splits import LinearSplit
+from saereg.uncertainty.integrated.areas import AreaPosterior
+from saereg.uncertainty.integrated.conditional import AreaData
+from saereg.uncertainty.integrated.outliers import OutlierModel, OutlierPosterior
+from saereg.uncertainty.integrated.posterior import Posterior
 from saereg.uncertainty.mse import Mse
 
 
@@ -65,6 +70,14 @@ class AreaModel(LinearModel[MethodType]):
 
     def describe(self) -> Description:
         return self.split.added_to(super().describe())
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        data = AreaData(self.residuals, self.problem.xt, self.structure)
+        if not isinstance(self.method, Robust):
+            return AreaPosterior(data, self.problem.y, self.linear, self.variance)
+        with_outliers = OutlierModel(data, self.covariance.diagonal, self.variance)
+        return OutlierPosterior(with_outliers, self.problem.y, self.linear)
 
     @property
     def effects(self) -> list[Array]:

@@ -15,8 +15,14 @@ from saereg.inputs.scales import ORIGINAL
 from saereg.solvers import huber
 from saereg.solvers.variance.box import Box
 from saereg.uncertainty import analytic
+from saereg.uncertainty.integrated.outliers import OutlierPosterior
 from saereg.uncertainty.jackknife import jackknife_mse
 from saereg.uncertainty.mse import Mse, MseRequest, positive_or_fallback
+
+_UNRELIABLE = (
+    "The variance parameters are so uncertain that the analytic MSE is unreliable and "
+    "type='integrated' is safer. Its second-order terms exceed twice the rest"
+)
 
 
 class AreaPredictor(Predictor[AreaModel[MethodType]]):
@@ -102,6 +108,12 @@ class Eblup(AreaPredictor[Classical]):
         full, fallback = analytic.independent_mse(xt, model.covariance, model.method.name)
         return positive_or_fallback(full * inexact, fallback * inexact, "its bias correction")
 
+    def has_sound_analytic_mse(self, model: AreaModel[Classical], progress: bool | None) -> bool:
+        if not (self.is_linear and model.structure.is_correlated):
+            return self.is_linear
+        caveats = self.mse(model, MseRequest("analytic", progress=progress)).caveats
+        return not caveats[_UNRELIABLE].any()
+
     def weights(self, model: AreaModel[Classical], targets: Positions) -> Array | None:
         return model.weight_rows(targets) if self.is_linear else None
 
@@ -118,11 +130,7 @@ def _correlated_mse(model: AreaModel[Classical], progress: bool | None) -> Mse:
     )
     full, fallback = full * ~structure.exact, fallback * ~structure.exact
     mse = positive_or_fallback(full, fallback, "its second-order terms")
-    doubt = (
-        "The variance parameters are so uncertain that the analytic MSE is unreliable and "
-        "type='boot' is safer. Its second-order terms exceed twice the rest"
-    )
-    return Mse(mse.values, {**mse.caveats, doubt: full > 3 * fallback})
+    return Mse(mse.values, {**mse.caveats, _UNRELIABLE: full > 3 * fallback})
 
 
 class Reblup(AreaPredictor[Robust]):
@@ -176,8 +184,35 @@ class LimitedTranslation(Reblup):
         """A clipped prediction is the direct estimate plus a constant, which no weights express."""
 
 
+class Adaptive(AreaPredictor[Robust]):
+    """The mean of each value given the data, when a few areas may be outlying.
+
+    It shrinks regular areas as the EBLUP would without the outliers, and leaves an outlying area
+    near its direct estimate.
+    """
+
+    name = "adaptive"
+
+    def mse_types(self, model: AreaModel[Robust]) -> tuple[str, ...]:
+        return ("integrated", "boot")
+
+    def predict(self, model: AreaModel[Robust]) -> Array:
+        return model.posterior.marginals.mean
+
+    def unknown_variance(self, model: AreaModel[Robust]) -> Array:
+        return model.posterior.marginals.variance
+
+    def predict_new(self, model: AreaModel[Robust], rows: NewRows) -> Array:
+        assert isinstance(model.posterior, OutlierPosterior)
+        beta = model.solution.beta + model.posterior.beta_change
+        cells = rows.cells(model.structure.n_periods)
+        own_effects = (self.predict(model) - beta @ model.problem.xt)[cells]
+        effects = np.where(cells >= 0, own_effects, model.random_part(rows))
+        return rows.x @ (model.basis.to_user @ beta) + effects
+
+
 def classical_predictors(*, is_linear: bool) -> tuple[Predictor[Any], ...]:
     return (Eblup(is_linear), Synthetic(is_linear))
 
 
-ROBUST_PREDICTORS = (Reblup(), LimitedTranslation(c=1.0), Synthetic(is_linear=True))
+ROBUST_PREDICTORS = (Reblup(), LimitedTranslation(c=1.0), Adaptive(), Synthetic(is_linear=True))

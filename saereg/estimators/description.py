@@ -59,6 +59,7 @@ class Description:
         parameters: Sequence[Parameter],
         basis: Basis,
         penalty: ChosenPenalty | None,
+        has_posterior: bool,
     ) -> "Description":
         """What every model says of its solution."""
         notes = [] if penalty is None else penalty.notes()
@@ -70,7 +71,7 @@ class Description:
             other_scores=by_name(solution.theta_score, parameters),
             n_iter=solution.n_iter,
             converged=solution.converged,
-            boundary_notes=(*notes, *_boundary_notes(solution.theta, parameters)),
+            boundary_notes=(*notes, *_boundary_notes(solution.theta, parameters, has_posterior)),
             penalty=None if penalty is None else PenalisedFit(penalty, solution, basis),
         )
 
@@ -91,7 +92,12 @@ def count_parameters(solution: Solution, penalty: ChosenPenalty | None) -> float
     return len(solution.theta) + penalty.degrees_of_freedom(solution)
 
 
-def _boundary_notes(theta: Array, parameters: Sequence[Parameter]) -> list[str]:
+def _boundary_notes(
+    theta: Array, parameters: Sequence[Parameter], has_posterior: bool
+) -> list[str]:
+    if_not_zero = " If the true variance is not zero, the intervals are too short."
+    if has_posterior:
+        if_not_zero = " The default intervals allow for a variance above zero; mse() may not."
     values, notes = by_name(theta, parameters), []
     for parameter in parameters:
         name, value = parameter.name, values[parameter.name]
@@ -101,7 +107,7 @@ def _boundary_notes(theta: Array, parameters: Sequence[Parameter]) -> list[str]:
                 f"{name} is estimated as zero: the data vary no more than the rest of the "
                 "model explains, so these effects vanish from the estimates"
                 + (f", and {lost[0]} is not estimated." if lost else ".")
-                + " If the true variance is not zero, the intervals are too short."
+                + if_not_zero
             )
         elif parameter.owner and values[parameter.owner] > 0 and abs(value) >= parameter.limit:
             notes.append(

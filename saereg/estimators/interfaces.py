@@ -15,6 +15,7 @@ from saereg.estimators.description import Description, Likelihood
 from saereg.estimators.model_checks import ModelChecks
 from saereg.inputs.scales import Scale
 from saereg.uncertainty.bootstrap import Resamplable
+from saereg.uncertainty.integrated.posterior import Posterior
 from saereg.uncertainty.intervals import SymmetricOn
 from saereg.uncertainty.mse import Mse, MseRequest
 
@@ -52,8 +53,12 @@ class Predictor(ABC, Generic[ModelType]):
     name: ClassVar[str]
 
     def mse_types(self, model: ModelType) -> tuple[str, ...]:
-        """The estimators of this predictor's MSE, the default first."""
+        """This predictor's own estimators of its MSE, the default first."""
         return ("boot",)
+
+    def has_sound_analytic_mse(self, model: ModelType, progress: bool | None) -> bool:
+        """Whether there is an analytic MSE, and its approximation holds for this fit."""
+        return "analytic" in self.mse_types(model)
 
     def with_constant(self, value: float) -> Self:
         """The same rule with another constant of its bias correction, if it has one."""
@@ -93,6 +98,14 @@ class Predicting(Protocol):
 
     @property
     def interval_rule(self) -> SymmetricOn: ...
+
+    @property
+    def has_posterior(self) -> bool:
+        """False under a penalty or errors in the covariates, where β has no simple distribution."""
+
+    @property
+    def posterior(self) -> Posterior:
+        """The targets given the data, averaged over the variance parameters."""
 
     @property
     def effects(self) -> list[Array]:

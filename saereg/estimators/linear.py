@@ -43,6 +43,10 @@ class LinearModel(ABC, Generic[MethodType]):
         return SymmetricOn(self.scale)
 
     @property
+    def has_posterior(self) -> bool:
+        return self.method.penalty is None
+
+    @property
     def coefficients(self) -> Array:
         return self.basis.to_user @ self.solution.beta
 
@@ -55,7 +59,9 @@ class LinearModel(ABC, Generic[MethodType]):
         if self.scale is not ORIGINAL:
             title += f", {self.scale.name} scale"
         parameters = self.problem.structure.parameters
-        return Description.of(title, self.solution, parameters, self.basis, self.method.penalty)
+        return Description.of(
+            title, self.solution, parameters, self.basis, self.method.penalty, self.has_posterior
+        )
 
     def coefficient_covariance(self) -> Array | None:
         working = self.method.coefficient_covariance(self.problem.xt, self.covariance)

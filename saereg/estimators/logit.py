@@ -165,6 +165,10 @@ class LogitModel(ABC):
     def interval_rule(self) -> SymmetricLogits:
         return SymmetricLogits()
 
+    @property
+    def has_posterior(self) -> bool:
+        return self.solved.penalty is None
+
     def random_part(self, rows: NewRows | None = None) -> Array:
         areas = self.sampled if rows is None else self.sampled_areas_of(rows)
         return self.solved.mode_effects[areas]
@@ -174,7 +178,9 @@ class LogitModel(ABC):
         penalty = "" if solved.penalty is None else f"{solved.penalty.name}, "
         method = "Laplace" if n_quad == 1 else f"{n_quad} quadrature nodes"
         title = f"{self.name}, {penalty}{method}"
-        plain = Description.of(title, solved.solution, PARAMETERS, solved.basis, solved.penalty)
+        plain = Description.of(
+            title, solved.solution, PARAMETERS, solved.basis, solved.penalty, self.has_posterior
+        )
         return replace(plain, is_logit=True)
 
     def coefficient_covariance(self) -> Array | None:
@@ -206,10 +212,8 @@ class LogitModel(ABC):
     def _by_target(self, by_sampled_area: Array, unsampled: float) -> Array:
         return np.append(by_sampled_area, unsampled)[self.sampled]
 
-    def _draw(
-        self, rng: np.random.Generator, ranks: Positions | slice
-    ) -> tuple[Array, Array, Array]:
-        """New counts for the sampled rows, their probabilities, and each target's effect."""
+    def _draw(self, rng: np.random.Generator, ranks: Positions | slice) -> tuple[Array, Array]:
+        """New counts for the sampled rows, and each target's effect."""
         counts, sigma = self.solved.counts, self.solved.sigma
         own = rng.normal(0, sigma, counts.n_areas)
         fresh = rng.normal(0, sigma, len(self.sampled))
@@ -218,4 +222,4 @@ class LogitModel(ABC):
         low = np.maximum(np.floor(counts.trials), 1)
         whole = low + (rng.uniform(size=len(low)) < (low + 1) * (1 - low / counts.trials))
         cases = counts.trials * (rng.binomial(whole.astype(np.int64), probabilities) / whole)
-        return cases, probabilities, np.where(self.sampled >= 0, own[self.sampled], fresh[ranks])
+        return cases, np.where(self.sampled >= 0, own[self.sampled], fresh[ranks])

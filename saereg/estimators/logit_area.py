@@ -1,6 +1,7 @@
 """The area-level logit model, whose targets are the areas' probabilities."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -10,6 +11,7 @@ from saereg.estimators.interfaces import NewRows
 from saereg.estimators.logit import EmpiricalBest, LogitModel, LogitPredictor
 from saereg.estimators.logit_checks import binomial_checks, quantile_residuals
 from saereg.estimators.model_checks import Influence, ModelChecks
+from saereg.uncertainty.integrated.logit import LogitAreaPosterior, Proportions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +42,18 @@ class LogitArea(LogitModel):
     def sampled_areas_of(self, rows: NewRows) -> Positions:
         return np.where(rows.areas >= 0, self.sampled[rows.areas], -1)
 
+    @cached_property
+    def posterior(self) -> LogitAreaPosterior:
+        solved = self.solved
+        beta = solved.solution.beta
+        return LogitAreaPosterior(solved.counts, beta, solved.sigma2_u, solved.modes, self)
+
+    def mean_columns(self) -> Array:
+        return self.xt
+
+    def proportions_at(self, shifts: Array) -> Proportions:
+        return Proportions(scipy.special.expit(self.linear + shifts), np.zeros(shifts.shape), 0, 1)
+
     def checks(self) -> ModelChecks:
         solved, modes = self.solved, self.solved.modes
         # An area's fitted effect would absorb its residual, so the effect is averaged out.
@@ -63,5 +77,5 @@ class LogitArea(LogitModel):
         )
 
     def simulate(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        cases, _, effects = self._draw(rng, slice(None))
+        cases, effects = self._draw(rng, slice(None))
         return cases, scipy.special.expit(self.linear + effects)

@@ -1,6 +1,6 @@
 """The unit-level logit model, whose targets are the population's proportions."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -14,6 +14,7 @@ from saereg.estimators.logit import EmpiricalBest, LogitModel, LogitPredictor, L
 from saereg.estimators.logit_checks import binomial_checks, quantile_residuals
 from saereg.estimators.model_checks import Influence, ModelChecks
 from saereg.inputs.census_rows import Chunk
+from saereg.uncertainty.integrated.logit import LogitPosterior, Proportions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,12 +69,12 @@ class LogitUnit(LogitModel):
         return self._by_target(self.solved.counts.collect(by_row), 0.0)
 
     def _census_totals(
-        self, values: Callable[[Array, Positions], list[Array]], count: int
+        self, values: Callable[[Array, Array, Positions], Iterable[Array]], count: int
     ) -> Array:
-        """Sums by target of `count` values, which follow from a row's x'β and target."""
+        """Sums by target of `count` values, which follow from a row's x, x'β and target."""
         totals = np.zeros((count, len(self.sizes)))
         for targets, xt, units in self.census:
-            by_row = values(self.solved.solution.beta @ xt, targets)
+            by_row = values(xt, self.solved.solution.beta @ xt, targets)
             for total, value in zip(totals, by_row, strict=True):
                 total += np.bincount(targets, units * value, len(total))
         return totals
@@ -86,29 +87,75 @@ class LogitUnit(LogitModel):
     def _read_proportions(self, predictor: LogitPredictor) -> Array:
         solved, counts = self.solved, self.solved.counts
 
-        def probabilities(linear: Array, targets: Positions) -> list[Array]:
+        def probabilities(xt: Array, linear: Array, targets: Positions) -> list[Array]:
             return [predictor.probabilities(solved, linear, self.sampled[targets])]
 
         (everyone,) = self._census_totals(probabilities, 1)
         if isinstance(predictor, LogitSynthetic):
             return everyone / self.sizes
         in_sample = counts.trials * predictor.probabilities(solved, solved.linear, self._row_areas)
-        n_others = self.sizes - self._sample_totals(counts.trials)
-        others = np.clip(everyone - self._sample_totals(in_sample), 0, n_others)
+        others = np.clip(everyone - self._sample_totals(in_sample), 0, self._n_others)
         return (self._sample_totals(counts.cases) + others) / self.sizes
 
-    def simulate(self, rng: np.random.Generator) -> tuple[Array, Array]:
-        cases, probabilities, effects = self._draw(rng, self.ranks)
+    @property
+    def _n_others(self) -> Array:
+        return self.sizes - self._sample_totals(self.solved.counts.trials)
 
-        def moments(linear: Array, targets: Positions) -> list[Array]:
+    def _cases_among_others(self, shifts: Array) -> tuple[Array, Array]:
+        """The mean and variance of the unsampled units' cases, for (k, M) shifts of the logits."""
+
+        def moments(xt: Array, linear: Array, targets: Positions) -> Iterator[Array]:
+            for shift in shifts:
+                p = scipy.special.expit(linear + shift[targets])
+                yield from (p, p * (1 - p))
+
+        totals = self._census_totals(moments, 2 * len(shifts))
+        means, variances = totals[::2], totals[1::2]
+        trials, sampled = self.solved.counts.trials, self.sampled >= 0
+        for shift, mean, variance in zip(shifts, means, variances, strict=True):
+            by_area = np.zeros(self.solved.counts.n_areas)
+            by_area[self.sampled[sampled]] = shift[sampled]
+            p = scipy.special.expit(self.solved.linear + by_area[self._row_areas])
+            mean -= self._sample_totals(trials * p)
+            variance -= self._sample_totals(trials * p * (1 - p))
+        return np.clip(means, 0, self._n_others), variances
+
+    @cached_property
+    def posterior(self) -> LogitPosterior:
+        solved = self.solved
+        beta = solved.solution.beta
+        return LogitPosterior(solved.counts, beta, solved.sigma2_u, solved.modes, self)
+
+    def mean_columns(self) -> Array:
+        """The unsampled units' means, weighted by p (1 - p); without any, the whole area's."""
+        solved, effects = self.solved, self.random_part()
+
+        def weighted(xt: Array, linear: Array, targets: Positions) -> Iterator[Array]:
             p = scipy.special.expit(linear + effects[targets])
-            return [p, p * (1 - p)]
+            yield p * (1 - p)
+            yield from xt * (p * (1 - p))
 
-        trials = self.solved.counts.trials
-        n_others = self.sizes - self._sample_totals(trials)
-        mean, variance = self._census_totals(moments, 2)
-        mean = np.clip(mean - self._sample_totals(trials * probabilities), 0, n_others)
-        variance -= self._sample_totals(trials * probabilities * (1 - probabilities))
+        everyone = self._census_totals(weighted, 1 + len(solved.counts.xt))
+        sample = [solved.modes.weights, *(solved.counts.xt * solved.modes.weights)]
+        others = everyone - np.array([self._sample_totals(row) for row in sample])
+        totals = np.where(others[0] > 0.05 * everyone[0], others, everyone)
+        return totals[1:] / np.maximum(totals[0], 1e-300)
+
+    def proportions_at(self, shifts: Array) -> Proportions:
+        """The realised proportions, with the binomial variance of the unsampled units."""
+        means, variances = self._cases_among_others(shifts)
+        observed, n_others = self._sample_totals(self.solved.counts.cases), self._n_others
+        return Proportions(
+            (observed + means) / self.sizes,
+            np.clip(variances, 0, n_others / 4) / self.sizes**2,
+            observed / self.sizes,
+            (observed + n_others) / self.sizes,
+        )
+
+    def simulate(self, rng: np.random.Generator) -> tuple[Array, Array]:
+        cases, effects = self._draw(rng, self.ranks)
+        (mean,), (variance,) = self._cases_among_others(effects[None])
+        n_others = self._n_others
         # The census does not say who was sampled, so the others' cases are drawn as one binomial
         # count, scaled to their exact mean and variance.
         whole, rate = np.ceil(n_others), mean / np.maximum(n_others, 1e-300)

@@ -15,6 +15,7 @@ from saereg.estimators.model_checks import ModelChecks
 from saereg.estimators.unit import UnitModel, UnitPredictor, UnitSynthetic
 from saereg.solvers import likelihood
 from saereg.solvers.reduction import Reduction
+from saereg.uncertainty.integrated.units import UnitPosterior
 from saereg.uncertainty.jackknife import jackknife_mse
 from saereg.uncertainty.mse import Mse, MseRequest, positive_or_fallback
 from saereg.uncertainty.unit_analytic import known_parameter_mse, prasad_rao_mse
@@ -79,6 +80,18 @@ class NestedError(UnitModel[Classical]):
             "correlated. The estimates hold, but fewer random slopes would fit as well."
         )
         return replace(description, boundary_notes=(*description.boundary_notes, note))
+
+    @cached_property
+    def posterior(self) -> UnitPosterior:
+        return UnitPosterior(
+            y=self.problem.y - self.solution.beta @ self.problem.xt,
+            xt=self.problem.xt,
+            structure=self.structure,
+            counts=self.units.counts,
+            rest=self.rest,
+            known=self.without_effects,
+            ratio=self.effect_covariance / self.covariance.unit_variance,
+        )
 
     def _best_effects(self, rows: Array) -> Array:
         """G R_i' V_i⁻¹ applied to reduced rows, as (..., m, q)."""

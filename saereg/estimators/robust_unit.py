@@ -17,6 +17,7 @@ from saereg.estimators.unit import UnitModel, UnitPredictor, UnitSynthetic
 from saereg.exceptions import InputError
 from saereg.solvers import huber
 from saereg.uncertainty import unit_pseudo
+from saereg.uncertainty.integrated.robust_units import RobustUnitPosterior
 from saereg.uncertainty.mse import Mse, MseRequest
 
 _FEWEST_FOR_MAD = 3
@@ -50,6 +51,13 @@ class RobustNestedError(UnitModel[Robust]):
 
     def describe(self) -> Description:
         return self.split.added_to(super().describe())
+
+    @cached_property
+    def posterior(self) -> RobustUnitPosterior:
+        residuals = replace(self.units, y=self.split.residuals)
+        return RobustUnitPosterior(
+            residuals, self.rest, self.without_effects, self.method.k, **self.variance
+        )
 
     @property
     def cov_re(self) -> Array:
@@ -147,9 +155,9 @@ class CorrectedUnitReblup(UnitReblup):
         errors, units = model.split.parts[1], model.units
         if self.c == 0:
             return np.zeros(len(errors))
-        centres = _medians(errors, units.codes, units.counts)
+        centres = units.medians(errors)
         deviations = np.abs(errors - centres[units.codes])
-        mad = huber.MAD_TO_SD * _medians(deviations, units.codes, units.counts)
+        mad = huber.MAD_TO_SD * units.medians(deviations)
         unit_sd = np.sqrt(model.variance["sigma2_e"])
         usable = (mad > 1e-9 * unit_sd) & (units.counts >= _FEWEST_FOR_MAD)
         return huber.weights(errors, np.where(usable, mad, unit_sd)[units.codes] ** 2, self.c)
@@ -171,8 +179,3 @@ class CorrectedUnitReblup(UnitReblup):
     def mse(self, model: RobustNestedError, request: MseRequest) -> Mse:
         variance, squared_bias = self._variance_and_squared_bias(model)
         return Mse(variance + squared_bias * (model.rest.sampled < 0))
-
-
-def _medians(values: Array, codes: Positions, counts: Positions) -> Array:
-    ordered, starts = values[np.lexsort((values, codes))], np.cumsum(counts) - counts
-    return (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2

@@ -65,6 +65,11 @@ class UnitModel(LinearModel[MethodType]):
     def prediction(self) -> Array:
         return self._area_means(self.sample_means, self.rest.take(self.working_effects))
 
+    @property
+    def without_effects(self) -> Array:
+        """Each target's observed part, plus x'β for its other units."""
+        return self._area_means(self.sample_means, np.zeros_like(self.rest.z))
+
     def random_part(self, rows: NewRows | None = None) -> Array:
         if rows is None:
             z = self.population_means(self.rest.z, self.units.zt)

@@ -34,6 +34,10 @@ class YbarraLohr(AreaModel[CorrectedEquations]):
     def name(self) -> str:
         return "Fay-Herriot model with covariate errors"
 
+    @property
+    def has_posterior(self) -> bool:
+        return False
+
     @cached_property
     def covariance(self) -> Layer:
         added = self.method.error.added_variance(self.solution.beta)

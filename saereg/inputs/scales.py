@@ -36,6 +36,16 @@ class Scale(ABC):
     def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         """The mean and variance of `backward` of a normal variable."""
 
+    def normal_with(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """The inverse of `moments`, or near it: a normal variable on this scale with these."""
+        return self.forward(mean), variance / self.stretch(mean)
+
+    def slopes(self, mean: Array, variance: Array) -> Array:
+        """The factor by which `backward` multiplies a normal variable's standard deviation."""
+        ratio = np.zeros(len(mean))
+        np.divide(self.moments(mean, variance)[1], variance, out=ratio, where=variance > 0)
+        return np.sqrt(ratio)
+
 
 class IdentityScale(Scale):
     name = "original"
@@ -74,6 +84,10 @@ class LogScale(Scale):
         expected = np.exp(mean + variance / 2)
         return expected, expected**2 * np.expm1(variance)
 
+    def normal_with(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        spread = np.log1p(variance / mean**2)
+        return np.log(mean) - spread / 2, spread
+
 
 class LogitScale(Scale):
     name = "logit"
@@ -101,6 +115,11 @@ class LogitScale(Scale):
             first = first + weight * gap
             second = second + weight * gap**2
         return centre + first, np.maximum(second - first**2, 0)
+
+    def normal_with(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """Exact near 0 and 1, where the logit is a logarithm, and for small variances."""
+        spread = np.log1p(variance / self.stretch(mean))
+        return self.forward(mean) - (0.5 - mean) * spread, spread
 
 
 class ArcsineScale(Scale):

@@ -39,6 +39,7 @@ class AreaLayout:
     scale: Scale
 
     has_targets = True
+    sizes = None
     effect_names = ("Intercept",)
 
     @classmethod

@@ -9,9 +9,10 @@ import pandas as pd
 from saereg._arguments import fraction
 from saereg._arrays import Seed
 from saereg.analysis import figures, parameters, penalty_tables, predictions
+from saereg.analysis.aggregate import aggregate_table
 from saereg.analysis.benchmark import Benchmark, benchmarked_table
 from saereg.analysis.diagnostics import CV_THRESHOLD, Diagnostics, diagnose
-from saereg.analysis.estimates import estimate_table
+from saereg.analysis.estimates import EstimateOptions, estimate_table
 from saereg.analysis.export import export
 from saereg.analysis.mse import MseOptions, mse_table, parameter_draws
 from saereg.analysis.predictions import Names
@@ -198,8 +199,9 @@ class Fit:
         Parameters
         ----------
         type
-            One predictor or several: "eblup" for classical models, "reblup" and the
-            bias-corrected "reblupbc" for robust ones, "ebp" and "plugin" for logit ones, and
+            One predictor or several: "eblup" for classical models; "reblup" and the
+            bias-corrected "reblupbc" for robust ones, and for `rfh` also "adaptive", which leaves
+            real outliers near their direct estimates; "ebp" and "plugin" for logit ones; and
             "linear" (the fixed part alone) for all. The default is the first of each kind.
         c
             The constant of the bias correction: by default 1 for `rfh` and 3 for `rbhf`.
@@ -226,8 +228,9 @@ class Fit:
         Parameters
         ----------
         type
-            One estimator or several of "analytic", "pseudo", "jackknife" and "boot". The
-            default suits the model. Each gives a column, with "bc" appended for "reblupbc".
+            One estimator or several of "analytic", "pseudo", "jackknife", "boot" and
+            "integrated". The default is that of R's packages for the model. Each gives a column,
+            with "bc" appended for "reblupbc".
         pred_type
             The predictors, as in `predict`. Robust models give both of theirs by default.
         B, rng
@@ -248,13 +251,24 @@ class Fit:
         options = MseOptions(type, pred_type, B, rng, n_jobs, progress, c, draw_from, bound)
         return MseFrame.of(mse_table(self._record, options))
 
-    def estimates(self, level: float = 0.95, **mse_options: Any) -> pd.DataFrame:
+    def estimates(
+        self, level: float = 0.95, *, interval: str | None = None, **mse_options: Any
+    ) -> pd.DataFrame:
         """The table to publish, with the same columns for every model.
+
+        By default the interval allows for the error in the variance parameters and, in robust
+        models, for outliers. So does the MSE, except that of `fh` and `bhf`, which is the analytic
+        one. Fits with a penalty or `x_var` use their default MSE and the normal interval.
 
         Parameters
         ----------
         level
             The coverage of the interval from `lower` to `upper`.
+        interval
+            "integrated" (the default) holds on average over the areas, and need not be symmetric.
+            "each" holds for every sampled area of an area-level model, whatever its true value,
+            and is longer. "normal" is the estimate ± z se, on the model's scale; it is the
+            default when `type` or `B` is given.
         **mse_options
             Arguments of `mse`, with a single `type` and a single `pred_type`.
 
@@ -264,7 +278,46 @@ class Fit:
             `direct`, `direct_se`, `estimate`, `se`, `mse`, `cv` (a fraction), `lower`, `upper`
             and `sampled`, which says whether the area's own data entered the fit.
         """
-        return estimate_table(self._record, level, MseOptions.of(mse_options, "estimates()"))
+        options = EstimateOptions.of({**mse_options, "interval": interval}, "estimates()")
+        return estimate_table(self._record, level, options)
+
+    def aggregate(
+        self,
+        by: Any = None,
+        weights: Any = None,
+        statistic: str = "mean",
+        *,
+        level: float = 0.95,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """The table of `estimates` for larger regions, or for all areas together.
+
+        Its MSE counts the errors that the areas share. It is the integrated one, or with a penalty
+        or `x_var` the bootstrap. `direct` is missing for a region with an unsampled area.
+
+        Parameters
+        ----------
+        by
+            Each area's region: a column of the data (of the population at unit level), a Series by
+            area, or values in the order of the estimates. A list of columns, such as
+            ``["region", "year"]``, gives their combinations. None gives one row for all areas.
+        weights
+            Each area's weight, usually its population, in the same forms. By default it is the
+            population size where a unit-level model has that, and otherwise one.
+        statistic
+            The weighted "mean", or the weighted "total".
+        level, **options
+            As for `estimates`, with `type` "integrated" or "boot".
+
+        Examples
+        --------
+        >>> import saereg as sae
+        >>> fit = sae.fh("direct ~ 1", sae.datasets.load_milk(), "var", area="area")
+        >>> fit.aggregate("major_area", weights="n").shape
+        (4, 9)
+        """
+        chosen = EstimateOptions.of(options, "aggregate()")
+        return aggregate_table(self._record, by, weights, statistic, level, chosen)
 
     def bootstrap(
         self,
@@ -313,7 +366,7 @@ class Fit:
         **mse_options
             As for `estimates`.
         """
-        table = estimate_table(self._record, 0.95, MseOptions.of(mse_options, "diagnostics()"))
+        table = estimate_table(self._record, 0.95, EstimateOptions.of(mse_options, "diagnostics()"))
         return diagnose(self._record, table, W, cv_threshold)
 
     def benchmark(
@@ -349,7 +402,7 @@ class Fit:
             As for `estimates`.
         """
         wanted = Benchmark(target, weights, by, method, statistic)
-        options = MseOptions.of(mse_options, "benchmark()")
+        options = EstimateOptions.of(mse_options, "benchmark()")
         return benchmarked_table(self._record, wanted, level, options)
 
     def export(
@@ -373,7 +426,7 @@ class Fit:
         level, **mse_options
             As for `estimates`.
         """
-        export(self._record, path, level, benchmark, MseOptions.of(mse_options, "export()"))
+        export(self._record, path, level, benchmark, EstimateOptions.of(mse_options, "export()"))
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
         """Draw a figure; docs/output.md lists the kinds and their options.

@@ -94,6 +94,12 @@ class UnitLayout:
         return self.targets.rows.index
 
     @property
+    def sizes(self) -> Array | None:
+        if self.population is None or not np.isfinite(self.population.sizes).all():
+            return None
+        return self.population.sizes
+
+    @property
     def source_index(self) -> pd.Index:
         pop_means = self.sources.get("pop_means")
         return pop_means.index if isinstance(pop_means, pd.DataFrame) else self.all_areas
@@ -114,13 +120,12 @@ class UnitLayout:
         return {"Units": units, "Areas": areas, "Population": known}
 
     def column(self, name: str, argument: str) -> pd.Series:
-        assert self.population is not None
         for source, frame in self.sources.items():
             table = Table.of(frame, source) if isinstance(frame, pd.DataFrame) else None
             if table is not None and name in table:
                 return self._one_value_per_area(table, name, argument)
-        if name == "N" and np.isfinite(self.population.sizes).all():
-            return pd.Series(self.population.sizes)
+        if name == "N" and self.sizes is not None:
+            return pd.Series(self.sizes)
         raise InputError(
             f"{argument}={name!r} is not a column of the population's frame. Pass a Series by area, "
             "or 'N' for the population sizes."

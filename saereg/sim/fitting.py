@@ -10,6 +10,7 @@ import pandas as pd
 from saereg._arguments import check_options
 from saereg.exceptions import InputError
 from saereg.results.fit import Fit
+from saereg.sim import earlier
 from saereg.sim.steps import Step
 
 
@@ -37,7 +38,7 @@ def fit(
         predictors of the one fit, as in ``{"RFH": "reblup", "RFH_BC": "reblupbc"}``.
     mse
         Whether to add ``<name>_mse``, ``<name>_lower`` and ``<name>_upper``; or a dict of
-        arguments for `Fit.estimates`.
+        arguments for `Fit.estimates`, whose defaults apply.
     extract
         A function from the fit to a dict of further columns, such as its parameters.
     """
@@ -62,9 +63,8 @@ def fit(
             if mse is False:
                 table = fitted.predict(predictor).iloc[:, -1:].set_axis([label], axis=1)
             else:
-                table = fitted.estimates(
-                    **{"rng": rng, "progress": False, **options, "pred_type": predictor}
-                )
+                defaults = {"rng": rng, "progress": False, **earlier.interval_options()}
+                table = fitted.estimates(**{**defaults, **options, "pred_type": predictor})
                 table = table[["estimate", "mse", "lower", "upper"]]
                 table = table.set_axis(
                     [label, f"{label}_mse", f"{label}_lower", f"{label}_upper"], axis=1

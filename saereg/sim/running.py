@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,11 +10,10 @@ import pandas as pd
 from saereg._arguments import seed_sequence, whole
 from saereg._arrays import Seed
 from saereg._parallel import map_batches, one_thread
-from saereg.exceptions import ConvergenceWarning, InputError, collected_warnings, warn
+from saereg.exceptions import ConvergenceWarning, DataWarning, InputError, collected_warnings, warn
+from saereg.sim.earlier import Draw, WithEarlierDefaults
 from saereg.sim.results import Results
 from saereg.sim.storage import Outcome, RunFolder
-
-Draw = Callable[[np.random.SeedSequence], pd.DataFrame]
 
 
 def run_repetitions(
@@ -40,7 +39,7 @@ def run_repetitions(
         else:
             seed = stored
             done = store.outcomes()
-            _require_same_pipeline(draw, seed, done, str(folder))
+            draw = _matching_draw(draw, seed, done, str(folder))
 
     # A failure is tried again, since its cause may have been mended.
     missing = [number for number in numbers if number not in done or done[number].frame is None]
@@ -82,13 +81,30 @@ def _repeat(draw: Draw, seed: np.random.SeedSequence, numbers: Sequence[int]) ->
     return outcomes
 
 
-def _require_same_pipeline(
+def _matching_draw(
     draw: Draw, seed: np.random.SeedSequence, done: dict[int, Outcome], folder: str
-) -> None:
+) -> Draw:
     """Repeat one stored repetition, so that results of two different setups are never mixed."""
     stored = next((outcome for outcome in done.values() if outcome.frame is not None), None)
-    if stored is None:
-        return
+    if stored is None or _reproduces(draw, seed, stored):
+        return draw
+    earlier = WithEarlierDefaults(draw)
+    if _reproduces(earlier, seed, stored):
+        warn(
+            f"The run in {folder!r} was begun by saereg 0.1, whose default MSEs and intervals have "
+            "since been corrected. It goes on with the old ones, so that all its repetitions are "
+            "alike. For the corrected ones, use another folder.",
+            DataWarning,
+        )
+        return earlier
+    raise InputError(
+        f"This pipeline does not reproduce repetition {stored.repetition} in {folder!r}. Use "
+        "another folder for a changed setup, or if a later release has corrected a result that it "
+        "uses; and draw random numbers only from a step's rng. sim.load() opens what is there."
+    )
+
+
+def _reproduces(draw: Draw, seed: np.random.SeedSequence, stored: Outcome) -> bool:
     with one_thread:
         (again,) = _repeat(draw, seed, [stored.repetition])
     try:
@@ -96,7 +112,5 @@ def _require_same_pipeline(
             again.frame, stored.frame, check_dtype=False, rtol=1e-6, atol=0
         )
     except AssertionError:
-        raise InputError(
-            f"This pipeline does not reproduce repetition {stored.repetition} in {folder!r}. Use "
-            "another folder for a changed setup, and draw random numbers only from a step's rng."
-        ) from None
+        return False
+    return True

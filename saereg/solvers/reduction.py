@@ -42,6 +42,12 @@ class Units:
         """Sums by area of each row of a (k, n) array."""
         return np.array([np.bincount(self.codes, row) for row in rows])
 
+    def medians(self, values: Array) -> Array:
+        """The median by area of a value for each unit."""
+        ordered = values[np.lexsort((values, self.codes))]
+        starts = np.cumsum(self.counts) - self.counts
+        return (ordered[starts + (self.counts - 1) // 2] + ordered[starts + self.counts // 2]) / 2
+
 
 class Reduction:
     """The sample split, once, into what the random effects can explain and the rest."""

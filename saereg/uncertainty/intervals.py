@@ -1,4 +1,4 @@
-"""Intervals about estimates. Nothing else in the package computes one."""
+"""Intervals about estimates. `each_area.py` has those that hold for every single area."""
 
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -8,6 +8,7 @@ import numpy as np
 
 from saereg._arrays import Array
 from saereg.inputs.scales import LogitScale, Scale
+from saereg.uncertainty.mixture import NormalMixture
 
 
 class Interval(NamedTuple):
@@ -26,6 +27,16 @@ def normal_interval(centre: Array, se: Array, level: float) -> Interval:
     """centre ± z se."""
     margin = normal_quantile(level) * se
     return Interval(centre - margin, centre + margin)
+
+
+def central_interval(mixture: NormalMixture, level: float) -> Interval:
+    """Between the quantiles that leave the same probability on each side."""
+    return Interval(mixture.quantile((1 - level) / 2), mixture.quantile((1 + level) / 2))
+
+
+def holding(interval: Interval, estimate: Array) -> Interval:
+    """Widened where needed to hold the estimate."""
+    return Interval(np.minimum(interval.lower, estimate), np.maximum(interval.upper, estimate))
 
 
 @dataclass(frozen=True)
@@ -48,10 +59,18 @@ class SymmetricOn:
         move = self._forward(new) - self._forward(old)
         centre = (lower + upper) / 2 + move
         reach = np.hypot((upper - lower) / 2, normal_quantile(level) * move)
-        return Interval(
-            np.minimum(self.scale.backward(centre - reach), new),
-            np.maximum(self.scale.backward(centre + reach), new),
-        )
+        ends = Interval(self.scale.backward(centre - reach), self.scale.backward(centre + reach))
+        return holding(ends, new)
+
+    def of_sum(self, mixture: NormalMixture, level: float) -> Interval:
+        """For a sum on the original scale, given by its moments in each component.
+
+        A component is taken as normal on the model's scale, which keeps the ends in range.
+        """
+        means = np.clip(mixture.means, self.scale.lowest + 1e-100, self.scale.highest - 1e-15)
+        on_scale = NormalMixture(mixture.weights, *self.scale.normal_with(means, mixture.variances))
+        lower, upper = central_interval(on_scale, level)
+        return Interval(self.scale.backward(lower), self.scale.backward(upper))
 
     def _forward(self, values: Array) -> Array:
         """On the scale, with the ends of its range moved just inside."""
@@ -69,7 +88,4 @@ class SymmetricLogits(SymmetricOn):
         inner = np.clip(prediction, 1e-300, 1 - 1e-16)
         se = np.sqrt(mse) / (inner * (1 - inner))
         lower, upper = normal_interval(self.scale.forward(inner), se, level)
-        return Interval(
-            np.minimum(self.scale.backward(lower), prediction),
-            np.maximum(self.scale.backward(upper), prediction),
-        )
+        return holding(Interval(self.scale.backward(lower), self.scale.backward(upper)), prediction)

@@ -112,7 +112,15 @@ def test_benchmark_arguments(fit, areas, units, units_means, units_census):
     by_name = fit.benchmark({0: 98, 1: 99, 2: 97}, "n", "region")
     shuffled = areas.set_index("area").n.sample(frac=1, random_state=0)
     assert by_name.equals(fit.benchmark(pd.Series({"2": 97, "1": 99, "0": 98}), shuffled, "region"))
-    assert_allclose(by_name.upper, by_name.estimate + 1.959963985 * by_name.se)
+    normal = fit.benchmark({0: 98, 1: 99, 2: 97}, "n", "region", interval="normal")
+    assert_allclose(normal.upper, normal.estimate + 1.959963985 * normal.se)
+    # A lopsided interval stays so, and is kept as it is where the target is met already.
+    before = fit.estimates()
+    assert_allclose(fit.benchmark(before.estimate.sum()).astype(float), before.astype(float))
+    assert_allclose(
+        by_name.upper + by_name.lower - 2 * by_name.estimate,
+        before.upper + before.lower - 2 * before.estimate,
+    )
     assert fit.benchmark(6000).estimate.sum() == pytest.approx(6000)
     assert fit.benchmark(2e5, "n", statistic="total").estimate @ shuffled == pytest.approx(2e5)
     unit = sae.bhf("y ~ x1 + (1 | area)", units, census=units_census).benchmark(24, "N")

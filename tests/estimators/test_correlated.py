@@ -95,7 +95,7 @@ def test_rfh_on_gaps_and_unsampled_areas_satisfies_the_dense_equations(fitter, k
     weights, mse = model.pseudolinear(*solution)
     assert_allclose(fit.weights(), weights, atol=1e-9)
     assert_allclose(fit.estimates().estimate, weights @ model.y[model.seen], rtol=1e-9)
-    assert_allclose(fit.estimates().mse, mse, rtol=1e-8)
+    assert_allclose(fit.mse().pseudo, mse, rtol=1e-8)
 
 
 @pytest.mark.parametrize("kind", KINDS)

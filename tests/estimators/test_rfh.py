@@ -16,7 +16,7 @@ def test_milk_agrees_with_saerobust():
     fit = sae.rfh("direct ~ factor(major_area)", sae.datasets.load_milk(), "var")
     assert_allclose(fit.params, [1.005196, 0.176107, 0.187133, -0.277770], rtol=1e-5)
     assert_allclose(fit.variance, 0.00796348, rtol=1e-5)
-    first = fit.estimates().head(3)
+    first = fit.estimates(type="pseudo").head(3)
     assert_allclose(first.estimate, [1.026828, 1.043897, 1.058708], rtol=1e-5)
     assert_allclose(first.mse, [0.00806774, 0.00419921, 0.00439900], rtol=1e-5)
 

@@ -95,8 +95,9 @@ def test_mse_columns():
 
 
 def test_estimates(fit):
-    table, estimate = fit.estimates(0.9), fit.fittedvalues.to_numpy()
-    mse = fit.mse()["analytic" if fit is FH else "pseudo"].to_numpy()
+    kind = "analytic" if fit is FH else "pseudo"
+    table, estimate = fit.estimates(0.9, type=kind), fit.fittedvalues.to_numpy()
+    mse = fit.mse()[kind].to_numpy()
     se = np.sqrt(mse)
     expected = {"direct": D.y, "direct_se": np.sqrt(D["var"].where(SAMPLED)), "estimate": estimate}
     expected |= {"se": se, "mse": mse, "cv": se / estimate}

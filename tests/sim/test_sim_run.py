@@ -148,3 +148,31 @@ def test_a_dask_cluster_gives_the_same_numbers(areas, units, units_means):
                 sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
                 > before
             )
+
+
+def fitting_pipeline(**options):
+    """The setup of tests/stored_fits, whose two repetitions release 0.1 wrote with rng=4."""
+    return (
+        sim.areas(12)
+        .generate(x=sim.normal(), u=sim.normal(), e=sim.normal(), var=1.0, n=30)
+        .response(
+            y="x + u + e", k=lambda frame, rng: rng.binomial(30, 0.3 + 0.1 * np.tanh(frame.u))
+        )
+        .compute_aggregate(
+            sim.fit(sae.fh, "y ~ x", sampling_var="var", **options),
+            sim.fit(sae.rfh, "y ~ x", sampling_var="var", **options),
+            sim.fit(sae.logit_area, "k ~ x", trials="n", **options),
+        )
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_run_of_the_first_release_goes_on_with_its_own_intervals(tmp_path, n_jobs):
+    folder = shutil.copytree(Path(__file__).parents[1] / "stored_fits", tmp_path / "run")
+    stored = sim.load(folder).data
+    with pytest.warns(sae.DataWarning, match="begun by saereg 0.1"):
+        resumed = fitting_pipeline().run(4, folder=folder, n_jobs=n_jobs).data
+    assert_frame_equal(resumed.head(24), stored)
+    assert_frame_equal(resumed, fitting_pipeline(mse={"B": 100}).run(4, rng=4).data, rtol=1e-6)
+    assert not np.allclose(resumed.rfh_upper, fitting_pipeline().run(4, rng=4).data.rfh_upper)

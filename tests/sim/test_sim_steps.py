@@ -155,7 +155,8 @@ def test_the_fit_step_gives_what_the_models_give():
         pipeline.draw(0, until) for until in ("compute_population", "sample", None)
     )
     assert_allclose(
-        result[["BC", "BC_mse"]], sae.rfh("y ~ x", result, "y_var").mse()[["reblupbc", "pseudobc"]]
+        result[["BC", "BC_mse"]],
+        sae.rfh("y ~ x", result, "y_var").mse("integrated")[["reblupbc", "integratedbc"]],
     )
     unit = sae.bhf("y ~ x + (1 | area)", sample, census=everyone)
     assert_allclose(result[["bhf", "bhf_upper"]], unit.estimates(0.5)[["estimate", "upper"]])

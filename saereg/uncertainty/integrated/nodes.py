@@ -1,0 +1,227 @@
+"""Where to evaluate an integral over the variance parameters.
+
+Each parameter is a function of a coordinate z that runs over the whole line, chosen so that the
+weight is smooth and nearly normal in z even when the estimate lies on a boundary. The nodes are a
+lattice about the mode, as in Rue, Martino and Chopin (2009), or for large data a star of 2d + 1.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import scipy
+
+from saereg._arrays import Array
+
+LogDensity = Callable[[Array], float]
+
+
+class _Lattice(NamedTuple):
+    """The step in standard deviations; how far below the peak to go; the largest data it suits."""
+
+    step: float
+    depth: float
+    most_cells: int
+
+
+# By the number of parameters. With more cells the weight is sharp, and a node is costly.
+_LATTICES = {
+    1: _Lattice(0.9, 11.0, 50_000),
+    2: _Lattice(1.2, 7.5, 1_500),
+    3: _Lattice(1.5, 6.5, 700),
+    4: _Lattice(1.8, 6.0, 300),
+}
+_MOST_NODES = 600
+_MOST_NEWTON_STEPS = 30
+
+
+@dataclass(frozen=True)
+class VarianceAxis:
+    """A variance with the prior 1/(σ² + typical), which is flat in t = log(1 + σ²/typical).
+
+    t is a ramp in z: `width` z far above zero, and flattening like Φ below it.
+    """
+
+    estimate: float
+    typical: float
+    n_effects: int
+
+    @property
+    def width(self) -> float:
+        """About the standard error of t."""
+        return math.sqrt(2 / self.n_effects)
+
+    @property
+    def start(self) -> float:
+        return math.log1p(self.estimate / self.typical) / self.width
+
+    spread = 1.0
+
+    def value(self, z: float) -> float:
+        ramp = z * math.erfc(-z / math.sqrt(2)) / 2 + math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+        return self.typical * math.expm1(min(self.width * max(ramp, 0.0), 200.0))
+
+    def log_prior(self, z: float) -> float:
+        return float(scipy.special.log_ndtr(z))
+
+
+@dataclass(frozen=True)
+class CorrelationAxis:
+    """A correlation with a uniform prior: ρ = limit (2Φ(z) - 1). `estimate` may be NaN."""
+
+    estimate: float
+    limit: float
+    n_effects: int
+
+    @property
+    def start(self) -> float:
+        share = min(max(np.nan_to_num(self.estimate) / self.limit, -0.99), 0.99)
+        return float(scipy.special.ndtri((1 + share) / 2))
+
+    @property
+    def spread(self) -> float:
+        return min(3 / math.sqrt(self.n_effects), 0.7)
+
+    def value(self, z: float) -> float:
+        return self.limit * math.erf(z / math.sqrt(2))
+
+    def log_prior(self, z: float) -> float:
+        return -z * z / 2
+
+
+Axis = VarianceAxis | CorrelationAxis
+
+
+class Nodes(NamedTuple):
+    """Parameter values (k, d), and the logs of their weights before the likelihood."""
+
+    values: Array
+    log_weights: Array
+
+    def weights(self, log_likelihoods: Sequence[float]) -> Array:
+        heights = self.log_weights + np.asarray(log_likelihoods)
+        weights = np.exp(heights - heights.max())
+        return weights / weights.sum()
+
+
+@dataclass(frozen=True)
+class Peak:
+    """The mode of the weight in z, and a root of the covariance of its normal approximation."""
+
+    axes: Sequence[Axis]
+    centre: Array
+    root: Array
+
+    @classmethod
+    def guess(cls, axes: Sequence[Axis]) -> Self:
+        centre = np.array([axis.start for axis in axes])
+        return cls(axes, centre, np.diag([axis.spread for axis in axes]))
+
+    def values(self, offset: Array | float = 0.0) -> Array:
+        """The parameters at so many standard deviations from the mode."""
+        return np.array([axis.value(z) for axis, z in self._coordinates(offset)])
+
+    def _log_prior(self, offset: Array) -> float:
+        return sum(axis.log_prior(z) for axis, z in self._coordinates(offset))
+
+    def _coordinates(self, offset: Array | float) -> list[tuple[Axis, float]]:
+        z = self.centre + (self.root * offset).sum(axis=1)
+        return list(zip(self.axes, z.tolist(), strict=True))
+
+    def _height(self, log_likelihood: LogDensity, offset: Array) -> float:
+        try:
+            height = log_likelihood(self.values(offset)) + self._log_prior(offset)
+        except np.linalg.LinAlgError:
+            return -math.inf
+        return height if math.isfinite(height) else -math.inf
+
+    def refined(self, log_likelihood: LogDensity, most_steps: int = _MOST_NEWTON_STEPS) -> "Peak":
+        """Newton's method, on differences taken a standard deviation apart."""
+        peak, size = self, len(self.axes)
+        height = peak._height(log_likelihood, np.zeros(size))
+        for _ in range(most_steps):
+            gradient, hessian = peak._differences(log_likelihood, height)
+            if not np.isfinite(hessian).all():
+                peak = Peak(self.axes, peak.centre, peak.root / 4)
+                continue
+            sizes, directions = np.linalg.eigh(-hessian)
+            # Where the weight is flat or curves upwards, look three times as far next.
+            sizes = np.clip(sizes, 1 / 9, 1e4)
+            rescale = (directions / np.sqrt(sizes)) @ directions.T
+            move = rescale @ gradient
+            is_scaled = sizes.min() > 1 / 4 and sizes.max() < 4
+            step = rescale @ move
+            if is_scaled and move @ move < 0.5:
+                return Peak(self.axes, peak.centre + peak.root @ step, peak.root @ rescale)
+            step, height = peak._uphill(log_likelihood, step, height)
+            peak = Peak(self.axes, peak.centre + peak.root @ step, peak.root @ rescale)
+            if is_scaled and not step.any():
+                break
+        return peak
+
+    def _differences(self, log_likelihood: LogDensity, height: float) -> tuple[Array, Array]:
+        unit = np.eye(len(self.axes))
+        up = np.array([self._height(log_likelihood, offset) for offset in unit]) - height
+        down = np.array([self._height(log_likelihood, -offset) for offset in unit]) - height
+        with np.errstate(invalid="ignore"):
+            hessian = np.diag(up + down)
+            for a, b in itertools.combinations(range(len(unit)), 2):
+                both = self._height(log_likelihood, unit[a] + unit[b]) - height
+                hessian[a, b] = hessian[b, a] = both - up[a] - up[b]
+            return (up - down) / 2, hessian
+
+    def _uphill(
+        self, log_likelihood: LogDensity, step: Array, height: float
+    ) -> tuple[Array, float]:
+        """The step, shortened until it rises; and the height there."""
+        for _ in range(6):
+            reached = self._height(log_likelihood, step)
+            if reached > height:
+                return step, reached
+            step = step / 4
+        return np.zeros(len(step)), height
+
+    def nodes(self, log_likelihood: LogDensity, n_cells: int) -> Nodes:
+        lattice = _LATTICES.get(len(self.axes))
+        if lattice is None or n_cells > lattice.most_cells:
+            offsets, log_weights = _star(len(self.axes))
+        else:
+            offsets = self._fill(log_likelihood, lattice.step, lattice.depth)
+            log_weights = np.zeros(len(offsets))
+        priors = [self._log_prior(offset) for offset in offsets]
+        return Nodes(np.array([self.values(offset) for offset in offsets]), log_weights + priors)
+
+    def _fill(self, log_likelihood: LogDensity, step: float, depth: float) -> Array:
+        """The lattice points that carry weight, found outwards from the mode along any ridge."""
+        size = len(self.axes)
+        moves = np.vstack([np.eye(size, dtype=int), -np.eye(size, dtype=int)])
+        heights: dict[tuple[int, ...], float] = {}
+        frontier = [(0,) * size]
+        while frontier:
+            if len(heights) > _MOST_NODES * size:
+                return self._fill(log_likelihood, 1.5 * step, depth)
+            for point in frontier:
+                heights[point] = self._height(log_likelihood, step * np.array(point))
+            floor = max(heights.values()) - depth
+            around = [point + moves for point in frontier if heights[point] > floor]
+            neighbours = {tuple(point) for points in around for point in points.tolist()}
+            frontier = sorted(neighbours - heights.keys())
+        return step * np.array([point for point, height in heights.items() if height >= floor])
+
+
+def _star(size: int) -> tuple[Array, Array]:
+    """The centre and two points on each axis, exact for cubics under a normal weight.
+
+    The weights are divided by that normal density, whose place the true one takes.
+    """
+    square = max(3, size + 1)
+    offsets = math.sqrt(square) * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+    outer = math.log(1 / (2 * square)) + square / 2
+    return offsets, np.array([math.log(1 - size / square), *[outer] * (2 * size)])
+
+
+def find_nodes(log_likelihood: LogDensity, axes: Sequence[Axis], n_cells: int) -> Nodes:
+    return Peak.guess(axes).refined(log_likelihood).nodes(log_likelihood, n_cells)

@@ -1,0 +1,107 @@
+"""The nested error model, averaged over the ratio of G to sigma2_e.
+
+With the prior 1/sigma2_e, that variance integrates out. Write V₁ for V at sigma2_e = 1,
+S = r'V₁⁻¹r and ν = n - p. A ratio has the likelihood |V₁|^-½ |X'V₁⁻¹X|^-½ S^(-ν/2), and an area's
+mean has Student's distribution about its BLUP (Datta and Ghosh 1991). That is taken as normal with
+the same variance, S/(ν - 2) times g1 + g2 and the unsampled units' own share.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from saereg._arrays import Array, Positions
+from saereg.covariance.units import ReducedStructure
+from saereg.uncertainty.integrated.nodes import Axis, CorrelationAxis, VarianceAxis, find_nodes
+from saereg.uncertainty.integrated.posterior import Joint, Posterior, quadratic_forms
+from saereg.uncertainty.mixture import NormalMixture
+from saereg.uncertainty.unit_analytic import UnsampledUnits, known_parameter_mse
+
+
+@dataclass(frozen=True)
+class UnitPosterior(Posterior):
+    """A reduced sample whose `y` is less the fit's Xβ.
+
+    Attributes
+    ----------
+    known
+        Each target's observed part, plus the fit's x'β for the rest.
+    ratio
+        The fit's G / sigma2_e.
+    """
+
+    y: Array
+    xt: Array
+    structure: ReducedStructure
+    counts: Positions
+    rest: UnsampledUnits
+    known: Array
+    ratio: Array
+
+    @property
+    def _axes(self) -> list[Axis]:
+        """The variances of the effects, then their partial correlations."""
+        size, n_areas = len(self.ratio), len(self.counts)
+        typical = float(np.median(1 / self.counts))
+        variances = [VarianceAxis(max(v, 0), typical, n_areas) for v in self.ratio.diagonal()]
+        return [*variances, *[CorrelationAxis(0.0, 1.0, n_areas)] * (size * (size - 1) // 2)]
+
+    def _ratio_at(self, values: Array) -> Array:
+        size = len(self.ratio)
+        partial = np.eye(size)
+        partial[np.tril_indices(size, -1)] = values[size:]
+        # Each row of a Cholesky factor spends its unit length on one column after another.
+        unspent = np.cumprod(1 - partial**2, axis=1)
+        root = partial * np.sqrt(np.hstack([np.ones((size, 1)), unspent[:, :-1]]))
+        root *= np.sqrt(values[:size, None])
+        return root @ root.T
+
+    def _at(self, values: Array, *, with_targets: bool) -> tuple[float, Joint | None]:
+        ratio, structure, rest = self._ratio_at(values), self.structure, self.rest
+        covariance = structure.at(np.append(ratio[np.triu_indices(len(ratio))], 1.0))
+        solved_x = covariance.solve(self.xt)
+        gram = solved_x @ self.xt.T
+        beta_covariance = np.linalg.inv(gram)
+        beta = beta_covariance @ (solved_x @ self.y)
+        residuals = self.y - beta @ self.xt
+        squares = float(residuals @ covariance.solve(residuals))
+        freedom = structure.n_units - len(beta)
+        determinants = covariance.log_determinant + np.linalg.slogdet(gram)[1]
+        log_likelihood = -float(determinants + freedom * np.log(squares)) / 2
+        if not with_targets:
+            return log_likelihood, None
+
+        g1, weights, _ = known_parameter_mse(covariance, ratio, rest)
+        own_rows = rest.take(structure.between(self.xt).transpose(1, 0, 2))
+        loadings = (rest.x - np.einsum("mpa,ma->mp", own_rows, weights)).T
+        effects = np.einsum("ma,ma->m", weights, rest.take(structure.between(residuals)))
+        unit_variance = squares / max(freedom - 2, 0.5)
+        unscaled = np.maximum(g1, 0) + quadratic_forms(loadings, beta_covariance) + rest.error_share
+        means = self.known + rest.x @ beta + effects
+        return log_likelihood, Joint(
+            1.0, means, unit_variance * unscaled, loadings, unit_variance * beta_covariance
+        )
+
+    @cached_property
+    def _joints(self) -> list[Joint]:
+        def log_likelihood(values: Array) -> float:
+            return self._at(values, with_targets=False)[0]
+
+        nodes = find_nodes(log_likelihood, self._axes, len(self.counts))
+        found = [self._at(values, with_targets=True) for values in nodes.values]
+        weights = nodes.weights([height for height, _ in found])
+        pairs = zip(found, weights, strict=True)
+        return [replace(joint, weight=weight) for (_, joint), weight in pairs if joint]
+
+    def joints(self) -> Iterator[Joint]:
+        return iter(self._joints)
+
+    @cached_property
+    def marginals(self) -> NormalMixture:
+        return NormalMixture(
+            np.array([[joint.weight] for joint in self._joints]),
+            np.array([joint.means for joint in self._joints]),
+            np.array([joint.variances for joint in self._joints]),
+        )

@@ -1,0 +1,88 @@
+"""A mixture of normal distributions for each target."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from saereg._arrays import Array
+
+_ENTRIES_AT_ONCE = 60_000
+_MOST_STEPS = 200
+# On the scale of Φ⁻¹. One more Newton step follows, which squares the error.
+_NEAR = 3e-4
+
+
+@dataclass(frozen=True)
+class NormalMixture:
+    """Σ_k weights_k N(means_k, variances_k). The arrays are (k, n); `weights` may be (k, 1).
+
+    Quantiles are held between `lowest` and `highest`.
+    """
+
+    weights: Array
+    means: Array
+    variances: Array
+    lowest: Array | float = -np.inf
+    highest: Array | float = np.inf
+    _quantiles: dict[float, Array] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def mean(self) -> Array:
+        # Relative to one component, so that equal means give exactly that value.
+        first = self.means[0]
+        return first + sum(w * (m - first) for w, m in zip(self.weights, self.means, strict=True))
+
+    @cached_property
+    def variance(self) -> Array:
+        total = np.zeros(len(self.mean))
+        for weight, mean, variance in zip(self.weights, self.means, self.variances, strict=True):
+            total += weight * (variance + (mean - self.mean) ** 2)
+        return total
+
+    def mse(self, estimate: Array) -> Array:
+        """E (value - estimate)²."""
+        return self.variance + (self.mean - estimate) ** 2
+
+    def quantile(self, probability: float) -> Array:
+        if probability not in self._quantiles:
+            z = scipy.special.ndtri(probability)
+            size = max(1, _ENTRIES_AT_ONCE // len(self.means))
+            chunks = [slice(first, first + size) for first in range(0, len(self.mean), size)]
+            found = np.concatenate([self._solve(chunk, z) for chunk in chunks])
+            self._quantiles[probability] = np.clip(found, self.lowest, self.highest)
+        return self._quantiles[probability]
+
+    def _solve(self, targets: slice, z: float) -> Array:
+        """Newton's method on Φ⁻¹(F), which is nearly straight, inside a shrinking bracket."""
+        centre = self.mean[targets]
+        weights = np.broadcast_to(self.weights, self.means.shape)[:, targets]
+        means, spreads = self.means[:, targets] - centre, np.sqrt(self.variances[:, targets])
+        own_quantiles = means + z * spreads
+        low, high = own_quantiles.min(axis=0), own_quantiles.max(axis=0)
+        found = np.clip(z * np.sqrt(self.variance[targets]), low, high)
+        precisions = 1 / np.maximum(spreads, 1e-12 * (high - low) + 1e-150)
+
+        waiting = np.flatnonzero(low < high)
+        for n_steps in range(_MOST_STEPS):
+            if not len(waiting):
+                break
+            own = waiting if len(waiting) < len(found) else slice(None)
+            here = found[own]
+            scores = (here - means[:, own]) * precisions[:, own]
+            below = np.einsum("kn,kn->n", weights[:, own], scipy.special.ndtr(scores))
+            heights = np.exp(-np.minimum(scores**2, 1400) / 2) * precisions[:, own]
+            reached = scipy.special.ndtri(np.clip(below, 1e-300, 1 - 1e-16))
+            slope = np.einsum("kn,kn->n", weights[:, own], heights) / np.exp(-(reached**2) / 2)
+            low[own] = np.where(reached < z, here, low[own])
+            high[own] = np.where(reached < z, high[own], here)
+            with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+                newton = here + (z - reached) / slope
+            is_near = np.abs(reached - z) < _NEAR
+            # Between far-apart components Newton's steps can cycle, so some steps bisect.
+            is_useful = (low[own] <= newton) & (newton <= high[own]) & (is_near | (n_steps % 6 < 5))
+            found[own] = np.where(is_useful, newton, (low[own] + high[own]) / 2)
+            is_narrow = high[own] - low[own] <= 1e-14 * np.abs(found[own])
+            waiting = waiting[~((is_near & is_useful) | is_narrow)]
+        return centre + found
