@@ -1,22 +1,33 @@
 """Work in parallel with a progress bar, and with results that do not depend on how."""
 
 import functools
+import os
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from numbers import Integral
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from saereg.exceptions import InputError, is_collecting
+from saereg.exceptions import (
+    BoundaryWarning,
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    collected_warnings,
+    is_collecting,
+    warn,
+)
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _MOST_BATCHES = 50
 _QUIET_SECONDS = 2.0
+_IMPORTING = threading.Lock()
+_OWN_WARNINGS = {kind.__name__: kind for kind in (BoundaryWarning, ConvergenceWarning, DataWarning)}
 
 
 class _OneThread:
@@ -48,16 +59,23 @@ class _OneThread:
 one_thread = _OneThread()
 
 
+@functools.cache
+def _bar_class() -> Any:
+    """Imported once and under a lock, since the filters that this sets are the whole process's."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # A notebook without widgets gets the text bar.
+        from tqdm.auto import tqdm
+    return tqdm
+
+
 @contextmanager
 def progress_bar(total: int, label: str, progress: bool | None) -> Iterator[Callable[[int], Any]]:
     """Yield a function that advances a bar. With `progress=None` only long work shows one."""
     if progress is False or is_collecting():
         yield lambda done: None
         return
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # A notebook without widgets gets the text bar.
-        from tqdm.auto import tqdm
-
+    with _IMPORTING:
+        tqdm = _bar_class()
     delay = 0.0 if progress else _QUIET_SECONDS
     with tqdm(total=total, desc=label, delay=delay, leave=bool(progress)) as bar:
         yield bar.update
@@ -93,11 +111,34 @@ def _run(work: Callable[[Sequence[Item]], Result], batch: Sequence[Item]) -> Res
         return work(batch)
 
 
-def _in_workers(task: Callable[..., Result], batches: list[Any], n_jobs: int) -> Iterator[Result]:
+def _in_workers(
+    task: Callable[[Sequence[Item]], Result], batches: list[Sequence[Item]], n_jobs: int
+) -> Iterator[Result]:
+    """The results in order. Each warning of a worker is given here, once."""
     from joblib import Parallel, delayed
 
     try:
         parallel = Parallel(n_jobs=n_jobs, return_as="generator")
     except ValueError:  # Some backends only hand over results when all are done.
         parallel = Parallel(n_jobs=n_jobs)
-    return iter(parallel(delayed(task)(batch) for batch in batches))
+    given = set()
+    jobs = (delayed(_with_warnings)(task, batch, os.getpid()) for batch in batches)
+    for result, caught in parallel(jobs):
+        for message, category in caught:
+            if (message, category) not in given:
+                given.add((message, category))
+                warn(message, category)
+        yield result
+
+
+def _with_warnings(
+    task: Callable[[Sequence[Item]], Result], batch: Sequence[Item], parent: int
+) -> tuple[Result, list[tuple[str, type[Warning]]]]:
+    with ExitStack() as stack:
+        own, others = stack.enter_context(collected_warnings()), []
+        # Other warnings can only be caught for a whole process, so not in a thread that shares one.
+        if os.getpid() != parent and threading.current_thread() is threading.main_thread():
+            others = stack.enter_context(warnings.catch_warnings(record=True))
+        result = task(batch)
+    caught: list[tuple[str, type[Warning]]] = [(text, _OWN_WARNINGS[name]) for name, text in own]
+    return result, caught + [(str(other.message), other.category) for other in others]

@@ -47,6 +47,32 @@ def collected_warnings() -> Iterator[list[tuple[str, str]]]:
         _collector.reset(token)
 
 
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+@contextmanager
+def noted_warnings() -> Iterator[list[str]]:
+    """Keep the text of each DataWarning as well as showing it, for readers who will not see it."""
+    notes: list[str] = []
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
+
+
+def note(messages: Iterable[str]) -> None:
+    """Add to the notes being kept, if any are."""
+    notes = _notes.get()
+    for message in messages:
+        if notes is not None and message not in notes:
+            notes.append(message)
+
+
+def notes_so_far() -> tuple[str, ...]:
+    return tuple(_notes.get() or ())
+
+
 def is_collecting() -> bool:
     """Whether this code runs inside a simulation, where nobody watches it."""
     return _collector.get() is not None
@@ -54,6 +80,8 @@ def is_collecting() -> bool:
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
+    if category is DataWarning:
+        note([message])
     caught = _collector.get()
     if caught is not None:
         caught.append((category.__name__, message))
@@ -87,11 +115,14 @@ def counted(count: int, noun: str) -> str:
 
 def nearest(name: object, names: Iterable[object]) -> str:
     """A sentence that offers the names closest to a misspelt one."""
-    by_lower_case = {str(other).lower(): other for other in names}
+    by_lower_case: dict[str, list[object]] = {}
+    for other in dict.fromkeys(names):
+        by_lower_case.setdefault(str(other).lower(), []).append(other)
     close = difflib.get_close_matches(str(name).lower(), by_lower_case, n=3, cutoff=0.5)
+    offered = [other for key in close or by_lower_case for other in by_lower_case[key]]
     if close:
-        return f"Did you mean {' or '.join(repr(by_lower_case[key]) for key in close)}?"
-    return f"The choices are {listing(list(by_lower_case.values()), 12)}."
+        return f"Did you mean {' or '.join(map(repr, offered))}?"
+    return f"The choices are {listing(offered, 12)}."
 
 
 def optional_module(name: str, extra: str, purpose: str) -> ModuleType:

@@ -6,6 +6,7 @@ The thesis gives these results only as box plots, so docs/studies.md compares th
 import numpy as np
 import pandas as pd
 from common import main
+from scipy import stats
 from warnholz_shared import ANALYTIC, N_AREAS, OUTLIERS, PSEUDO, accuracy, coverage
 
 import saereg as sae
@@ -22,6 +23,9 @@ def direct_estimates(frame):
     for name, options in DIRECT.items():
         table = sae.direct("y", frame, "area", **options)
         areas[name], areas[f"{name}_var"] = table.direct, table.sampling_var
+    # The thesis gives a median the variance MAD²/n, which is too small.
+    groups = frame.groupby("area").y
+    areas["RM_var"] = groups.agg(stats.median_abs_deviation, scale="normal") ** 2 / groups.size()
     return areas.reset_index()
 
 

@@ -176,7 +176,7 @@ def _sections(found: Diagnostics, n_compared: int, cv_threshold: float) -> tuple
 
 def _notes(record: FitRecord, found: Diagnostics) -> tuple[str, ...]:
     rejected = found.tests.index[found.tests["p_value"] < _SIGNIFICANT]
-    notes = []
+    notes = list(record.data_notes)
     if (found.normality["p_value"] < _SIGNIFICANT).any():
         advice = (
             "A robust model or a transformation may help the estimates. Without one, the intervals "

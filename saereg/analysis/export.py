@@ -16,7 +16,14 @@ from saereg.analysis.diagnostics import CV_THRESHOLD, diagnose
 from saereg.analysis.estimates import EstimateOptions, choose_recipe, estimate_table
 from saereg.analysis.record import FitRecord
 from saereg.analysis.summary import full_summary
-from saereg.exceptions import InputError, listing, optional_module
+from saereg.exceptions import (
+    DataWarning,
+    InputError,
+    listing,
+    noted_warnings,
+    optional_module,
+    warn,
+)
 from saereg.report.plots.cv import cv_plot
 from saereg.report.plots.estimates import estimates_plot
 from saereg.report.tables.section import Section
@@ -43,10 +50,18 @@ def export(
     adjustment = None if benchmark is None else _checked_benchmark(benchmark)
     target = _checked_path(path, len(record.layout.targets.rows.index))
     suffix = target.suffix.lower()
-    if adjustment is None:
-        table = estimate_table(record, level, options)
-    else:
-        table = benchmarked_table(record, adjustment, level, options)
+    with noted_warnings() as notes:
+        if adjustment is None:
+            table = estimate_table(record, level, options)
+        else:
+            table = benchmarked_table(record, adjustment, level, options)
+    if suffix == ".csv" and record.data_notes:
+        warn(
+            "A CSV file has no room for notes, so its readers will not learn the following. Export "
+            f"to '.xlsx' or '.html' to pass it on. {' '.join(record.data_notes)}",
+            DataWarning,
+        )
+    record = replace(record, data_notes=(*record.data_notes, *notes))
     with replacing(target) as draft:
         if suffix == ".csv":
             write_csv(draft, table)
@@ -63,8 +78,8 @@ def export(
         if suffix == ".xlsx":
             write_xlsx(draft, table, reports)
             return
-        # The page has its own heading for the diagnostics, and shows the call once.
-        reports["Diagnostics"] = _untitled(reports["Diagnostics"])
+        # The page has its own heading for the diagnostics, and says nothing twice.
+        reports["Diagnostics"] = _untitled(reports["Diagnostics"], summary.notes)
         title = f"Small area estimates of {record.quantity}"
         write_html(draft, table, reports, _figures(record, table, level), title, _key(level))
 
@@ -121,8 +136,8 @@ def _method(
     }
 
 
-def _untitled(report: Summary) -> Summary:
-    return Summary("", "", report.sections, report.notes)
+def _untitled(report: Summary, said: tuple[str, ...]) -> Summary:
+    return Summary("", "", report.sections, tuple(n for n in report.notes if n not in said))
 
 
 def _figures(record: FitRecord, table: pd.DataFrame, level: float) -> dict[str, "Figure"]:

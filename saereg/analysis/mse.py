@@ -23,6 +23,7 @@ from saereg.uncertainty.bootstrap import Replicates, parametric_bootstrap
 from saereg.uncertainty.mse import MseRequest
 
 _DEFAULT_REPLICATES = 100
+_ONLY_ROBUST = "draw_from='ml' is for the robust models, rfh and rbhf, only."
 
 
 @dataclass(frozen=True)
@@ -123,6 +124,8 @@ def find_mse(
     rows = record.layout.targets.rows
     if options.bound is not None and "jackknife" not in kinds:
         raise InputError("bound belongs to the jackknife. Pass type='jackknife' with it.")
+    if options.draw_from == "ml" and not record.description.is_robust:
+        raise InputError(_ONLY_ROBUST)
     if options.draw_from != "fit" and "boot" not in kinds:
         raise InputError("draw_from belongs to the bootstrap. Pass type='boot' with it.")
     found = FoundMse()
@@ -176,7 +179,7 @@ def run_bootstrap(model: Model, predictors: Predictors, options: MseOptions) -> 
         with one_thread:
             source = model.non_robust()
     if source is None:
-        raise InputError("draw_from='ml' is for the robust models, rfh and rbhf, only.")
+        raise InputError(_ONLY_ROBUST)
     rules = {predictor.name: predictor.predict for predictor in predictors}
     return parametric_bootstrap(
         model, source, rules, options.n_replicates, options.rng, options.n_jobs, options.progress

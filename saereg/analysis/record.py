@@ -7,7 +7,7 @@ from saereg.analysis.call import Call
 from saereg.analysis.layout import Layout
 from saereg.estimators.description import Description
 from saereg.estimators.interfaces import Model
-from saereg.exceptions import BoundaryWarning, ConvergenceWarning, warn
+from saereg.exceptions import BoundaryWarning, ConvergenceWarning, notes_so_far, warn
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,8 @@ class FitRecord:
     ----------
     quantity
         What the estimates measure, in the user's words.
-    notes
-        What the fit warned of.
+    data_notes, fit_notes
+        What the fit warned of: in the data, and in the solution.
     """
 
     call: Call
@@ -27,7 +27,12 @@ class FitRecord:
     layout: Layout
     description: Description
     quantity: str
-    notes: tuple[str, ...]
+    data_notes: tuple[str, ...]
+    fit_notes: tuple[str, ...]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.data_notes, *self.fit_notes)
 
 
 def record_fit(call: Call, model: Model, layout: Layout, trials: str | None = None) -> FitRecord:
@@ -45,4 +50,4 @@ def record_fit(call: Call, model: Model, layout: Layout, trials: str | None = No
         warn(notes[-1], ConvergenceWarning)
     response = call.formula.response_text
     quantity = response if trials is None else f"{response} / {trials}"
-    return FitRecord(call, model, layout, description, quantity, tuple(notes))
+    return FitRecord(call, model, layout, description, quantity, notes_so_far(), tuple(notes))

@@ -57,10 +57,6 @@ class AreaStructure(Structure):
         time: Field | None = None,
     ) -> "AreaStructure":
         usable = observed & (sampling_var > 0)
-        if usable.any() and sampling_var[usable].min() < 1e-15 * sampling_var[usable].max():
-            # Such a variance is rounding noise around a zero.
-            spread = np.median(np.abs(y[observed] - np.median(y[observed])))
-            usable &= sampling_var > 1e-20 * spread**2
         if usable.all():
             return cls(Noise(sampling_var, observed), ~usable, n_periods, space, time)
         known = sampling_var[usable] if usable.any() else np.array([y[observed].var() or 1.0])
@@ -146,6 +142,20 @@ class AreaStructure(Structure):
     @property
     def sampled_areas(self) -> Positions:
         return np.flatnonzero(self.observed.reshape(-1, self.n_periods).any(axis=1))
+
+    def doubting_ties(self, y: Array) -> "AreaStructure":
+        """With a typical variance for the exact cells that share their value with another.
+
+        Such cells are small samples that happen to agree. Taken at their word, they would give
+        a variance of zero between areas an unbounded likelihood.
+        """
+        inexact = self.observed & ~self.exact
+        if self.exact.sum() < 2 or not inexact.any():
+            return self
+        _, codes, counts = np.unique(y[self.exact], return_inverse=True, return_counts=True)
+        variances = self.noise.diagonal.copy()
+        variances[np.flatnonzero(self.exact)[counts[codes] > 1]] = np.median(variances[inexact])
+        return replace(self, noise=Noise(variances, self.observed))
 
     def without(self, areas: Positions) -> "AreaStructure":
         """The same structure with these areas unsampled."""

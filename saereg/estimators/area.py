@@ -73,7 +73,9 @@ class AreaModel(LinearModel[MethodType]):
 
     @cached_property
     def posterior(self) -> Posterior:
-        data = AreaData(self.residuals, self.problem.xt, self.structure)
+        data = AreaData(
+            self.residuals, self.problem.xt, self.structure.doubting_ties(self.problem.y)
+        )
         if not isinstance(self.method, Robust):
             return AreaPosterior(data, self.problem.y, self.linear, self.variance)
         with_outliers = OutlierModel(data, self.covariance.diagonal, self.variance)

@@ -13,9 +13,8 @@ from saereg.formula.model_formula import ModelFormula, parse_formula
 from saereg.formula.terms import Terms, response_values
 from saereg.formula.variables import Variables, complete_rows
 from saereg.inputs.basis import require_columns
+from saereg.inputs.variances import SMOOTHING_ADVICE, read_variances, without_rounding_noise
 from saereg.tables.table import Table
-
-_SMOOTHING_ADVICE = "smooth_variance() can supply usable variances."
 
 
 @dataclass(frozen=True)
@@ -106,19 +105,21 @@ def direct_estimates(
 ) -> tuple[Array, Array]:
     """The direct estimates and their variances, NaN where missing."""
     y = response_values(formula.response, table)
-    variance = sampling_variances(table, sampling_var, "sampling_var")
+    given = read_variances(table, sampling_var, "sampling_var", formula.response_text)
+    variance = without_rounding_noise(given, y)
     lacking = ~np.isnan(y) & np.isnan(variance)
     if lacking.any():
         warn(
             f"Column {sampling_var!r} is missing in {table.rows(lacking)} with a direct "
-            f"estimate. They are treated as unsampled; {_SMOOTHING_ADVICE}",
+            f"estimate. They are treated as unsampled; {SMOOTHING_ADVICE}",
             DataWarning,
         )
     exact = ~np.isnan(y) & (variance == 0)
     if exact.any():
+        zero = "zero, but for rounding," if given[exact].any() else "zero"
         warn(
-            f"Column {sampling_var!r} is zero in {table.rows(exact)}, which therefore keep their "
-            f"direct estimate with no error. If that is not meant, {_SMOOTHING_ADVICE}",
+            f"Column {sampling_var!r} is {zero} in {table.rows(exact)}, which therefore keep "
+            f"their direct estimate with no error. If that is not meant, {SMOOTHING_ADVICE}",
             DataWarning,
         )
     return y, variance
@@ -138,16 +139,4 @@ def proportions(
     sizes = np.where(np.isnan(y), np.nan, sizes)
     if sampling_var is None:
         return y, y * (1 - y) / sizes, sizes
-    return y, sampling_variances(table, sampling_var, "sampling_var"), sizes
-
-
-def sampling_variances(table: Table, name: Hashable, role: str) -> Array:
-    """A column of variances, NaN where missing."""
-    variance = table.numbers(name, role)
-    negative = variance < 0
-    if negative.any():
-        raise InputError(
-            f"Column {name!r} ({role}) is negative in {table.rows(negative)}. A variance cannot "
-            "be; correct these values or set them to missing."
-        )
-    return variance
+    return y, read_variances(table, sampling_var, "sampling_var", formula.response_text), sizes

@@ -87,7 +87,8 @@ def _refuse_collinear(triangle: Array, names: Sequence[str], threshold: float) -
     involved = np.abs(directions[singular < threshold]).max(axis=0) > 1e-5
     raise InputError(
         f"The columns {listing(np.array(names)[involved], 10)} are collinear: one is a "
-        "combination of the others. Remove one of them, or use a penalty such as 'ridge'."
+        "combination of the others. Remove one of them, or use a penalty such as 'ridge' "
+        "(for a robust model, in fh or bhf)."
     )
 
 
@@ -97,7 +98,7 @@ def require_enough_rows(n_rows: int, n_columns: int, noun: str, spare: int = 1) 
         raise InputError(
             f"Too few {noun}s: {n_rows} sampled, but a model with {counted(n_columns, 'coefficient')} "
             f"needs at least {n_columns + spare}. Use fewer covariates, or a penalty such as "
-            "penalty='lasso'."
+            "penalty='lasso' (for a robust model, in fh or bhf)."
         )
 
 

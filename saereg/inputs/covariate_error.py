@@ -7,7 +7,8 @@ import numpy as np
 from saereg._arrays import Array
 from saereg.exceptions import InputError, nearest
 from saereg.formula.expression import placeholders_in
-from saereg.inputs.areas import AreaDesign, sampling_variances
+from saereg.inputs.areas import AreaDesign
+from saereg.inputs.variances import read_variances
 
 
 def checked_x_var(x_var: object) -> dict[str, str]:
@@ -41,7 +42,7 @@ def covariate_errors(design: AreaDesign, x_var: dict[str, str]) -> tuple[list[in
                 f"x_var gives the error of {name!r} itself, so it must enter the formula only as "
                 "a plain numeric term. Add the transformed values and their variances as columns."
             )
-        variance = sampling_variances(table, column, "x_var")
+        variance = read_variances(table, column, "x_var", name)
         gap = np.isnan(variance) & design.complete
         if gap.any():
             raise InputError(

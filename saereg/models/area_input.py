@@ -11,8 +11,9 @@ from saereg.analysis.record import record_fit
 from saereg.covariance.area import AreaStructure
 from saereg.covariance.spatial import SpatialField
 from saereg.covariance.temporal import TemporalField
-from saereg.estimators.interfaces import Model
-from saereg.inputs import areas
+from saereg.estimators.area import AreaModel
+from saereg.estimators.methods import Method
+from saereg.inputs import areas, variances
 from saereg.inputs.areas import AreaDesign
 from saereg.inputs.basis import Basis, require_enough_rows
 from saereg.inputs.grid import CellGrid, build_grid
@@ -38,12 +39,14 @@ class AreaInput:
 
     @classmethod
     def read(
-        cls, function: Callable[..., Fit], spec: AreaSpec, other_columns: Iterable[str] = ()
+        cls, function: Callable[..., Fit], spec: AreaSpec, variance_columns: Iterable[str] = ()
     ) -> "AreaInput":
-        """`other_columns` have a role of their own, so a dot in the formula leaves them out."""
+        """`variance_columns` have a role of their own, so a dot in the formula leaves them out."""
         scale = scale_named(spec.transform, spec.effective_size)
         table = areas.area_table(Table.of(spec.data), spec.area, spec.time)
-        roles = [spec.area, spec.time, spec.sampling_var, spec.effective_size, *other_columns]
+        roles: list[Hashable] = [spec.area, spec.time, spec.effective_size]
+        for text in (spec.sampling_var, *variance_columns):
+            roles += variances.columns_behind(table, text)
         roles = [name for name in roles if isinstance(name, Hashable)]
         parsed = areas.area_formula(spec.formula, table, roles)
         sizes = None
@@ -102,5 +105,19 @@ class AreaInput:
         xt = self.grid.scatter(basis.apply(design.x).T * design.complete)
         return LinearProblem(y, xt, self.structure)
 
-    def fit(self, model: Model) -> Fit:
+    def fit(self, model: AreaModel[Method]) -> Fit:
+        """The result, unless the solution shows that the sampling variances misled it."""
+        structure, design = self.structure, self.design
+        inexact = structure.observed & ~structure.exact
+        sampling_var = structure.noise.diagonal[inexact]
+        effect_variance = sum(
+            model.variance[p.name] for p in structure.parameters if p.kind == "variance"
+        )
+        exact = structure.exact[self.grid.cells]
+        variances.require_free_regression(design.table, exact, sampling_var, effect_variance)
+        n_coefficients = int(np.count_nonzero(model.solution.beta))
+        response = design.formula.response_text
+        variances.warn_if_too_large(
+            model.residuals[inexact], sampling_var, n_coefficients, response
+        )
         return Fit(record_fit(self.call, model, self.layout))

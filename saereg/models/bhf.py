@@ -11,6 +11,7 @@ from saereg._arrays import Mask
 from saereg._parallel import one_thread
 from saereg.estimators.methods import Classical
 from saereg.estimators.nested_error import NestedError
+from saereg.exceptions import noted_warnings
 from saereg.inputs.penalties import ElasticNet, as_penalty
 from saereg.models.penalty_plan import PenaltyPlan, response_spread
 from saereg.models.specs import UnitSpec
@@ -106,7 +107,7 @@ def bhf(
         tol=tol,
         max_iter=max_iter,
     )
-    with one_thread:
+    with one_thread, noted_warnings():
         return _fit(spec)
 
 

@@ -31,20 +31,22 @@ def direct(
     Parameters
     ----------
     y, area
-        The columns of `data` with the values and the area labels.
+        The columns of `data` with the values and the area labels. Answers of yes and no count
+        as one and zero.
     data
         A frame with one row per sampled unit.
     weights
-        The column of sampling weights.
+        The column of sampling weights. Rows with weight zero are left out, with a warning.
     pop_size
         The areas' population sizes, for the correction ``1 - n/N``: a column of `data`, or a
         Series or dict by area.
     statistic
         "mean", "total" (Horvitz-Thompson; needs `weights` or `pop_size`) or "median", whose
-        variance is ``MAD²/n`` with the MAD scaled to a standard deviation.
+        variance is Woodruff's.
     variance
         "design" uses each area's own units, so an area with one unit gets NaN. "pooled" uses
-        the variance within areas, pooled over all of them, divided by ``n``.
+        the variance within areas, pooled over all of them, divided by the effective size
+        ``(Σ w)² / Σ w²``. It suits proportions, where areas whose answers agree would get zero.
     missing
         "drop" leaves out rows without a value or an area, with a warning; "raise" refuses them.
 

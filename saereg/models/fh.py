@@ -10,7 +10,7 @@ from saereg.estimators.area import AreaModel
 from saereg.estimators.area_predictors import classical_predictors
 from saereg.estimators.methods import Classical
 from saereg.estimators.ybarra_lohr import CorrectedEquations, YbarraLohr
-from saereg.exceptions import InputError, listing
+from saereg.exceptions import InputError, listing, noted_warnings
 from saereg.inputs.basis import Basis
 from saereg.inputs.correlation import Correlation
 from saereg.inputs.covariate_error import checked_x_var, covariate_errors
@@ -68,7 +68,8 @@ def fh(
     data
         A frame with one row per area. A missing response marks an unsampled area.
     sampling_var
-        The column of sampling variances ``D_i``, on the scale of the formula's response.
+        The column of sampling variances ``D_i``, on the scale of the formula's response; or an
+        expression for them, such as ``"se^2"`` or ``"(moe / 1.645)^2"``.
     area, time
         The columns that label the rows. Without them the frame's index does.
     correlation
@@ -146,7 +147,7 @@ def fh(
         tol=tol,
         max_iter=max_iter,
     )
-    with one_thread:
+    with one_thread, noted_warnings():
         return _fit(spec)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from saereg._parallel import one_thread
+from saereg.exceptions import noted_warnings
 from saereg.inputs.penalties import ElasticNet, as_penalty
 from saereg.models.bhf import fit_nested_error
 from saereg.models.specs import UnitSpec
@@ -91,7 +92,7 @@ def multilevel(
         tol=tol,
         max_iter=max_iter,
     )
-    with one_thread:
+    with one_thread, noted_warnings():
         return _fit(spec)
 
 

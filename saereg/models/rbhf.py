@@ -11,6 +11,7 @@ from saereg.covariance.layer import Groups
 from saereg.covariance.units import NestedStructure
 from saereg.estimators.methods import Robust
 from saereg.estimators.robust_unit import RobustNestedError
+from saereg.exceptions import noted_warnings
 from saereg.models.specs import UnitSpec
 from saereg.models.starts import Start, starting_coefficients, starting_values
 from saereg.models.unit_input import UnitInput
@@ -85,7 +86,7 @@ def rbhf(
         tol=tol,
         max_iter=max_iter,
     )
-    with one_thread:
+    with one_thread, noted_warnings():
         return _fit(spec)
 
 

@@ -8,6 +8,7 @@ from saereg._parallel import one_thread
 from saereg.estimators.area import AreaModel
 from saereg.estimators.area_predictors import ROBUST_PREDICTORS
 from saereg.estimators.methods import Robust
+from saereg.exceptions import noted_warnings
 from saereg.inputs.correlation import Correlation
 from saereg.models.area_input import AreaInput
 from saereg.models.specs import AreaSpec
@@ -94,7 +95,7 @@ def rfh(
         tol=tol,
         max_iter=max_iter,
     )
-    with one_thread:
+    with one_thread, noted_warnings():
         return _fit(spec)
 
 

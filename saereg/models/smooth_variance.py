@@ -11,8 +11,8 @@ from saereg.exceptions import InputError
 from saereg.formula.expression import parse_terms
 from saereg.formula.terms import Terms
 from saereg.formula.variables import Variables, complete_rows
-from saereg.inputs.areas import sampling_variances
 from saereg.inputs.basis import Basis
+from saereg.inputs.variances import read_variances, without_rounding_noise
 from saereg.tables.table import Table
 
 
@@ -34,8 +34,9 @@ def smooth_variance(
     data
         A frame with one row per area.
     sampling_var, n
-        The columns with the variances and the sample sizes. Only positive variances are learnt
-        from. An area without a sample gets NaN.
+        The columns with the variances and the sample sizes. The former may be an expression, such
+        as ``"se^2"``. Variances that are zero, also but for rounding, are not learnt from.
+        An area without a sample gets NaN.
     method
         "pooled" (the default) gives ``s² / n``, with ``s²`` the mean of ``n * sampling_var``
         weighted by ``n - 1``. "loglinear" regresses the log variance on ``log(n)``, and scales
@@ -63,10 +64,8 @@ def smooth_variance(
     )
     keeps_own = one_of(replace, ("all", "missing"), "replace") == "missing"
     table = Table.of(data)
-    variances, sizes = (
-        sampling_variances(table, sampling_var, "sampling_var"),
-        table.numbers(n, "n"),
-    )
+    variances = without_rounding_noise(read_variances(table, sampling_var, "sampling_var"))
+    sizes = table.numbers(n, "n")
     bad = (sizes < 0) | ((variances > 0) & ~(sizes > 0))
     if bad.any():
         raise InputError(f"Column {n!r} (n) must give a positive sample size in {table.rows(bad)}.")

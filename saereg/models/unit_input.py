@@ -14,6 +14,7 @@ from saereg.formula.terms import response_values
 from saereg.inputs.basis import Basis, require_enough_rows
 from saereg.inputs.census import census_source
 from saereg.inputs.population import Population, read_population
+from saereg.inputs.population_checks import warn_of_bent_response, warn_of_other_scales
 from saereg.inputs.units import (
     UnitDesign,
     build_unit_design,
@@ -53,6 +54,9 @@ class UnitInput:
         design = build_unit_design(table, parsed, y, spec.missing, areas)
         require_replicated_areas(design)
         population = read_population(design, pop_means, spec.pop_size, census)
+        if population is not None:
+            warn_of_other_scales(design, population, "pop_means" if census is None else "census")
+            warn_of_bent_response(parsed.response_text)
 
         area_data = None if areas is None else areas.frame
         kept = replace(
@@ -118,5 +122,5 @@ class UnitInput:
             raise InputError(
                 f"The {between} coefficients that vary only between areas explain all "
                 f"{len(design.areas)} sampled areas, which leaves nothing for the random effects. "
-                "Use fewer area-level covariates, or a penalty such as penalty='lasso'."
+                "Use fewer area-level covariates, or a penalty such as penalty='lasso' in bhf."
             )

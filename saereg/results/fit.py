@@ -349,7 +349,7 @@ class Fit:
         In `formula` a dot stands for the present side, as in `". ~ . + x3"`.
         """
         # A doubtful solution is a poor start.
-        start = pd.Series(dtype=float) if self._record.notes else self.variance
+        start = pd.Series(dtype=float) if self._record.fit_notes else self.variance
         return self._record.call.repeat(formula, changes, start)
 
     def diagnostics(

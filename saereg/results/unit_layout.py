@@ -126,9 +126,10 @@ class UnitLayout:
                 return self._one_value_per_area(table, name, argument)
         if name == "N" and self.sizes is not None:
             return pd.Series(self.sizes)
+        sizes = "" if self.sizes is None else ", or 'N' for the population sizes"
         raise InputError(
-            f"{argument}={name!r} is not a column of the population's frame. Pass a Series by area, "
-            "or 'N' for the population sizes."
+            f"{argument}={name!r} is not a column of the population's frame. Pass a Series by "
+            f"area{sizes}."
         )
 
     def _one_value_per_area(self, table: Table, name: str, argument: str) -> pd.Series:

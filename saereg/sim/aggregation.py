@@ -7,6 +7,7 @@ import pandas as pd
 
 from saereg._arguments import one_of
 from saereg._arrays import Array, Positions
+from saereg.sim import earlier
 from saereg.sim.steps import By, Generator, Step, complete_numbers, group_codes, names_in
 from saereg.survey.direct import direct_estimates
 from saereg.survey.sample import AreaSample
@@ -68,9 +69,11 @@ def area_means(
             own[name] = np.bincount(codes, weights * frame[name]) / np.bincount(codes, weights)
         y = complete_numbers(frame, response, "response")
         sizes = result["N"].to_numpy()[places] if len(frame) < len(population) else None
-        own[f"{response}_var"] = direct_estimates(
-            AreaSample(y, codes, own.index, weights, sizes), "mean", pooled
-        )[1]
+        sample = AreaSample(y, codes, own.index, weights, sizes)
+        means, variances = direct_estimates(sample, "mean", pooled)
+        if pooled and earlier.in_force():
+            variances = earlier.pooled_variances(sample, means)
+        own[f"{response}_var"] = variances
         added = [name for name in own if name not in result and name not in ("weight", "unit", "n")]
         result = result.join(own[added].set_axis(places))
         return result.assign(n=np.bincount(places[codes], minlength=len(result)))

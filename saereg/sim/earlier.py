@@ -7,6 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from saereg._arrays import Array
+from saereg.survey.sample import AreaSample
+
 Draw = Callable[[np.random.SeedSequence], pd.DataFrame]
 _in_force = ContextVar("earlier_defaults", default=False)
 
@@ -27,4 +30,17 @@ class WithEarlierDefaults:
 
 def interval_options() -> dict[str, int]:
     """Naming the number of replicates gives each model's earlier MSE, and the normal interval."""
-    return {"B": 100} if _in_force.get() else {}
+    return {"B": 100} if in_force() else {}
+
+
+def in_force() -> bool:
+    return _in_force.get()
+
+
+def pooled_variances(sample: AreaSample, means: Array) -> Array:
+    """Without regard to unequal weights."""
+    assert sample.weights is not None
+    codes, counts = sample.codes, np.bincount(sample.codes)
+    squares = np.bincount(codes, sample.weights * (sample.y - means[codes]) ** 2)
+    pooled = (squares / np.bincount(codes, sample.weights)) @ counts / (counts - 1).sum()
+    return pooled / counts * (1 if sample.sizes is None else 1 - counts / sample.sizes)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from saereg._arrays import Array, Positions
-from saereg.solvers.huber import MAD_TO_SD
 from saereg.survey.sample import AreaSample
 
 
@@ -16,23 +15,24 @@ def direct_estimates(sample: AreaSample, statistic: str, pooled: bool) -> tuple[
         weights = np.ones(len(y)) if sample.sizes is None else (sample.sizes / counts)[codes]
     total_weight = np.bincount(codes, weights)
     freedom = _freedom(counts)
+    # Kish's effective size: so many equally weighted units would be as precise.
+    effective = total_weight**2 / np.bincount(codes, weights**2)
 
     if statistic == "median":
-        estimate = weighted_medians(y, weights, codes)
-        deviations = np.abs(y - estimate[codes])
-        spread = (MAD_TO_SD * weighted_medians(deviations, weights, codes)) ** 2
-        spread[counts == 1] = np.nan
-        variance = spread / counts
+        estimate, variance = _medians(y, codes, weights)
+        spread = variance * effective
     else:
         estimate, variance = _weighted_means(y, codes, weights, np.ones(len(y)))
         squares = np.bincount(codes, weights * (y - estimate[codes]) ** 2)
-        spread = squares / total_weight * counts / freedom
+        spread = squares / total_weight * effective / _freedom(effective)
     if pooled:
-        variance = np.nansum(spread * freedom) / np.nansum(freedom) / counts
+        variance = np.nansum(spread * freedom) / np.nansum(freedom + 0 * spread) / effective
     if statistic == "total":
         estimate = estimate * total_weight
         contributions = np.bincount(codes, (weights * y - (estimate / counts)[codes]) ** 2)
         variance = variance * total_weight**2 if pooled else contributions * counts / freedom
+    # Equal values leave rounding noise, which a model would take for a real variance.
+    variance = np.where(variance <= (1e-14 * estimate) ** 2, 0.0, variance)
     if sample.sizes is not None:
         correction = unsampled_share(counts, sample.sizes)
         variance = np.where(correction == 0, 0.0, variance * correction)
@@ -75,13 +75,28 @@ def _weighted_means(
     return means, squares / total_weight**2 * counts / _freedom(counts)
 
 
-def weighted_medians(values: Array, weights: Array, codes: Positions) -> Array:
-    """By area, the value with half the weight on each side; between two, their mean."""
-    order = np.lexsort((values, codes))
-    shares = (weights / np.bincount(codes, weights)[codes])[order]
-    # Each area's shares add to one, so area i's half is reached at i + 0.5.
-    reached, halves = np.cumsum(shares), np.arange(codes.max() + 1) + 0.5
-    ends = reached[np.cumsum(np.bincount(codes)) - 1]
-    halves = halves + (ends - np.arange(1, len(ends) + 1))
-    low, high = (np.searchsorted(reached, halves + slack) for slack in (-1e-9, 1e-9))
-    return (values[order[low]] + values[order[high]]) / 2
+def _medians(y: Array, codes: Positions, weights: Array) -> tuple[Array, Array]:
+    """The medians, with the variance of Woodruff (1952).
+
+    The share of units below the median has an ordinary standard error. Half ± 1.96 of those,
+    mapped to quantiles, says how far the median moves with that share.
+    """
+    order = np.lexsort((y, codes))
+    y, codes = y[order], codes[order]
+    shares = weights[order] / np.bincount(codes, weights[order])[codes]
+    counts = np.bincount(codes)
+    last = np.cumsum(counts) - 1
+    reached = np.cumsum(shares)
+    before = np.append(0.0, reached[last[:-1]])
+
+    def quantiles(probabilities: Array | float) -> Array:
+        """The least value whose cumulative share reaches the probability."""
+        places = np.searchsorted(reached, before + probabilities)
+        return y[np.clip(places, last - counts + 1, last)]
+
+    # Between two values that each have half the weight on one side, their mean.
+    medians = (quantiles(0.5 - 1e-9) + quantiles(0.5 + 1e-9)) / 2
+    share_se = np.sqrt(np.bincount(codes, shares**2) / 4 * counts / _freedom(counts))
+    reach = np.minimum(1.96 * np.nan_to_num(share_se, nan=1), 0.5)
+    slopes = (quantiles(0.5 + reach) - quantiles(0.5 - reach)) / (2 * reach)
+    return medians, (slopes * share_se) ** 2

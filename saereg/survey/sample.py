@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from saereg._arguments import one_of
-from saereg._arrays import Array, Positions
-from saereg.exceptions import InputError, listing
+from saereg._arrays import Array, Mask, Positions
+from saereg.exceptions import DataWarning, InputError, listing, warn
 from saereg.formula.variables import complete_rows
+from saereg.survey.yes_no import numbers_or_answers
 from saereg.tables.labels import both_sides, match_labels, sorted_codes
 from saereg.tables.table import Table
 
@@ -31,18 +32,15 @@ def read_sample(
 ) -> AreaSample:
     one_of(missing, ("drop", "raise"), "missing")
     table = Table.of(data)
-    values = table.numbers(y, "y")
+    values = numbers_or_answers(table, y, "y")
     gaps = {y: np.isnan(values), area: table.column(area, "area").isna().to_numpy()}
     gaps = {name: gap for name, gap in gaps.items() if gap.any()}
     used = complete_rows(table, gaps, missing, "They are left out.")
+    if weights is not None:
+        used &= _counting(table, weights, used)
     table = table if used.all() else table.subset(used)
     codes, areas = sorted_codes(table.labels(area, "area"))
     weight = None if weights is None else table.numbers(weights, "weights")
-    if weight is not None and not (weight > 0).all():
-        raise InputError(
-            f"Column {weights!r} (weights) is missing, zero or negative in {table.rows(~(weight > 0))}. "
-            "Correct the weights or drop these rows."
-        )
     sizes = None if pop_size is None else _sizes(pop_size, table, codes, areas)
     if sizes is not None and not (sizes >= np.bincount(codes)).all():
         small = ~(sizes >= np.bincount(codes))
@@ -51,6 +49,25 @@ def read_sample(
             "population counts all units, the sampled ones included."
         )
     return AreaSample(values[used], codes, areas, weight, sizes)
+
+
+def _counting(table: Table, weights: str, used: Mask) -> Mask:
+    """The rows with a positive weight. Surveys give zero to those outside the population."""
+    values = table.numbers(weights, "weights")
+    unusable, zero = used & ~(values >= 0), used & (values == 0)
+    if unusable.any():
+        raise InputError(
+            f"Column {weights!r} (weights) is missing or negative in {table.rows(unusable)}. "
+            "Correct the weights or drop these rows."
+        )
+    if (zero == used).all():
+        raise InputError(f"Column {weights!r} (weights) is zero in every row.")
+    if zero.any():
+        warn(
+            f"Column {weights!r} (weights) is zero in {table.rows(zero)}. They are left out.",
+            DataWarning,
+        )
+    return ~zero
 
 
 def _sizes(pop_size: Any, table: Table, codes: Positions, areas: pd.Index) -> Array:

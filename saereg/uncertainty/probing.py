@@ -26,7 +26,8 @@ def diagonals(
     if n_cells * block_size > MOST_WORK:
         raise InputError(
             f"This MSE needs work that grows with the square of the {n_cells:,} correlated cells, "
-            f"and is limited to {int(MOST_WORK**0.5):,}. Use type='boot' instead."
+            f"and is limited to {int(MOST_WORK**0.5):,}. Use "
+            "type='integrated' or type='boot' instead."
         )
     n_blocks = n_cells // block_size
     width = max(_CHUNK_ENTRIES // n_cells, 1 if n_blocks > 1 else 32)

@@ -1,7 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
 
 import saereg as sae
 
@@ -44,8 +44,14 @@ def test_horvitz_thompson_totals(several):
 def test_medians(several):
     frame, groups = sae.direct("y", several, "area", statistic="median"), several.groupby("area").y
     assert_allclose(frame.direct, groups.median())
-    mad = groups.apply(stats.median_abs_deviation, scale="normal")
-    assert_allclose(frame.sampling_var, mad**2 / groups.size())
+
+    def woodruff(y):
+        se = 0.5 / np.sqrt(len(y) - 1)
+        reach = min(1.96 * se, 0.5)
+        low, high = np.quantile(y, [0.5 - reach, 0.5 + reach], method="inverted_cdf")
+        return (se * (high - low) / (2 * reach)) ** 2
+
+    assert_allclose(frame.sampling_var, groups.apply(woodruff))
     several["copies"] = several.weight.round().astype(int)
     weighted = sae.direct("y", several, "area", weights="copies", statistic="median")
     repeated = several.loc[several.index.repeat(several.copies)]
@@ -67,7 +73,7 @@ def test_bad_input(several):
     for options, message in [
         ({"statistic": "total"}, "weights= or pop_size="),
         ({"statistic": "mode"}, "'median'"),
-        ({"weights": "z"}, "zero or negative"),
+        ({"weights": "z"}, "missing or negative"),
         ({"pop_size": "x1"}, "varies within"),
         ({"pop_size": {"A001": 100}}, "lacks 'A002'"),
         ({"pop_size": dict.fromkeys(several.area, 2)}, "smaller than the sample"),
@@ -77,3 +83,50 @@ def test_bad_input(several):
     with pytest.warns(sae.DataWarning, match="left out"):
         frame = sae.direct("y", several.assign(y=several.y.mask(several.index == 0)), "area")
     assert np.isfinite(frame.direct).all()
+
+
+@pytest.mark.parametrize("spread", [0, 1])
+@pytest.mark.parametrize("statistic", ["mean", "median"])
+@pytest.mark.parametrize("variance", ["design", "pooled"])
+def test_variances_allow_for_unequal_weights(statistic, variance, spread):
+    area = np.repeat(np.arange(4000), 51)
+    y, logs = np.random.default_rng(2).normal(size=(2, len(area)))
+    data = {"area": area, "y": y, "w": np.exp(spread * logs)}
+    table = sae.direct("y", data, "area", weights="w", statistic=statistic, variance=variance)
+    assert 0.8 < table.sampling_var.mean() / table.direct.var() < 1.3
+
+
+@pytest.mark.parametrize("statistic", ["mean", "total", "median"])
+@pytest.mark.parametrize("value", [7.3, 1e-9 / 3, 1e15 / 7])
+def test_equal_values_have_no_variance(statistic, value):
+    data = {"area": [1] * 10, "y": [value] * 10, "w": [0.7] * 10}
+    assert sae.direct("y", data, "area", weights="w", statistic=statistic).sampling_var[1] == 0
+
+
+def test_rows_with_weight_zero_are_left_out():
+    data = pd.DataFrame({"area": [1, 1, 1, 1, 2], "y": [1, 2, 6, 999, 5], "w": [1, 1, 1, 0, 0]})
+    with pytest.warns(sae.DataWarning, match="zero in 2 rows"):
+        table = sae.direct("y", data, "area", weights="w")
+    assert table[["direct", "sampling_var", "n"]].to_numpy().tolist() == [
+        [3, pytest.approx(7 / 3), 3]
+    ]
+    with pytest.raises(sae.InputError, match="zero in every row"):
+        sae.direct("y", data.assign(w=0), "area", weights="w")
+
+
+@pytest.mark.parametrize("kind", [object, "category", "string"])
+@pytest.mark.parametrize(
+    ("yes", "no"), [("yes", "no"), ("Y", "N"), ("1. Yes", "2. No"), ("Ja", "Nein")]
+)
+def test_yes_and_no_are_one_and_zero(yes, no, kind):
+    data = pd.DataFrame({"area": 1, "y": pd.Series([yes, no, yes, None, yes], dtype=kind)})
+    with pytest.warns(sae.DataWarning, match="left out"):
+        assert sae.direct("y", data, "area").direct[1] == 0.75
+
+
+def test_other_answers_get_a_remedy_that_works():
+    data = pd.DataFrame({"area": 1, "y": ["urban", "rural", "rural", "rural"]})
+    with pytest.raises(sae.InputError, match="yes and no") as refusal:
+        sae.direct("y", data, "area")
+    column = eval(str(refusal.value).split("such as ")[1].rstrip("."))
+    assert sae.direct("y", data.assign(y=column), "area").direct[1] == 0.75

@@ -1,0 +1,141 @@
+"""Known variances: read from a column or an expression, and checked against their estimates."""
+
+import re
+from collections.abc import Hashable
+
+import numpy as np
+import scipy
+
+from saereg._arrays import Array, Mask
+from saereg.exceptions import BoundaryWarning, DataWarning, InputError, note, warn
+from saereg.formula.expression import Expression, parse_terms
+from saereg.formula.terms import response_values
+from saereg.formula.tokens import quote
+from saereg.tables.table import Table
+
+SMOOTHING_ADVICE = "smooth_variance() can supply usable variances."
+# Real variances never leave a gap this wide between one and the next larger.
+_GAP = 1e10
+_OPERATORS = re.compile(r"[\^*/()+]")
+_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
+_SQUARED = re.compile(r"\b(var\w*|v|mse|sq|sqr|squared?)\b|\b(se|sd) 2$")
+# What a name can say that a column holds, and how to make variances of that.
+_NOT_VARIANCES = {
+    r"\b(cv|rse|coef\w* (of )?var\w*|rel\w* (se|std|standard))\b": (
+        "coefficients of variation",
+        "'({name} * {y})^2', with {name} / 100 for percent",
+    ),
+    r"\b(moe|margins?)\b|^[bcs] \d{4,5} ([a-i] )?(c \d\d )?\d{3} m$": (
+        "margins of error",
+        "'({name} / 1.645)^2' for 90% margins, or with 1.96 for 95%",
+    ),
+    r"\b(se|ses|s e|sd|std|stderr|sterr|stdev|stddev|rmse|standard (err|dev)\w*)\b": (
+        "standard errors",
+        "'{name}^2'",
+    ),
+}
+
+
+def _expression(table: Table, text: Hashable) -> Expression | None:
+    """The text as a term of the formula language, unless it is a column's name or could be."""
+    if not isinstance(text, str) or text in table or not _OPERATORS.search(text):
+        return None
+    return parse_terms(f"0 + I({text})")
+
+
+def columns_behind(table: Table, text: Hashable) -> list[Hashable]:
+    expression = _expression(table, text)
+    return [text] if expression is None else list(expression.columns.values())
+
+
+def read_variances(table: Table, text: Hashable, role: str, response: str = "estimate") -> Array:
+    """A column of variances, or an expression such as "se^2"; NaN where missing."""
+    expression = _expression(table, text)
+    if expression is not None:
+        variances = response_values(expression, table)
+    else:
+        variances = table.numbers(text, role)
+        _warn_if_named_otherwise(str(text), role, response)
+    if (variances < 0).any():
+        raise InputError(
+            f"Column {text!r} ({role}) is negative in {table.rows(variances < 0)}. A variance "
+            "cannot be; correct these values or set them to missing."
+        )
+    return variances
+
+
+def _warn_if_named_otherwise(name: str, role: str, response: str) -> None:
+    words = " ".join(_WORDS.findall(name)).lower()
+    if _SQUARED.search(re.sub(r"coef\w* (of )?var\w*", "", words)):
+        return
+    for pattern, (kind, expression) in _NOT_VARIANCES.items():
+        if re.search(pattern, words):
+            warn(
+                f"Column {name!r} ({role}) is named like {kind}, but is taken as variances. If it "
+                f"holds {kind}, write {expression.format(name=quote(name), y=response)}; if not, "
+                "rename it.",
+                DataWarning,
+            )
+            return
+
+
+def without_rounding_noise(variances: Array, estimates: Array | None = None) -> Array:
+    """The variances, with zero for those that are zero but for rounding, in any units.
+
+    Such a variance lies far below all real ones, or below the last digits of its own estimate.
+    """
+    noise = _below_a_gap(variances)
+    if estimates is not None:
+        # One enormous variance, given to mean "no information", leaves a gap too.
+        if noise.any():
+            noise &= variances <= (1e-6 * np.nanmax(np.abs(estimates), initial=0)) ** 2
+        noise |= variances <= (1e-14 * estimates) ** 2
+    return np.where(noise, 0.0, variances)
+
+
+def _below_a_gap(variances: Array) -> Mask:
+    positive = variances[variances > 0]
+    if not len(positive) or positive.max() < _GAP * positive.min():
+        return np.zeros(len(variances), dtype=bool)
+    distinct = np.unique(positive)
+    for at in np.flatnonzero(distinct[1:] > _GAP * distinct[:-1])[::-1]:
+        is_one_mark = at == len(distinct) - 2 and distinct[at] >= np.median(positive)
+        if not is_one_mark or len(positive) == 2:
+            return variances <= distinct[at]
+    return np.zeros(len(variances), dtype=bool)
+
+
+def warn_if_too_large(residuals: Array, variances: Array, n_coefficients: int, what: str) -> None:
+    """Sampling errors alone make Σ r²/D as large as χ². Far less means another scale."""
+    freedom, squares = len(residuals) - n_coefficients, float(residuals**2 @ (1 / variances))
+    if squares < 0.1 * freedom and scipy.special.chdtr(freedom, squares) < 1e-5:
+        message = (
+            f"The values of {what} scatter about the regression with only {squares / freedom:.2g} "
+            "times the variance that sampling_var gives them. It may hold standard errors, or be "
+            "on another scale: percent for fractions, or the original scale for a logarithm, which "
+            "transform='log' converts."
+        )
+        # It always comes with a variance of zero, whose likely cause it names.
+        warn(message, BoundaryWarning)
+        note([message])
+
+
+def require_free_regression(
+    table: Table, exact: Mask, variances: Array, effect_variance: float
+) -> None:
+    """Refuse a fit in which the rows without error outweigh all others.
+
+    A row's weight is 1 / (σ² + D). Where those with D = 0 agree, as areas in which everyone said
+    yes do, the likelihood is highest at σ² = 0, and the regression runs exactly through them.
+    """
+    if not exact.any() or not len(variances) or effect_variance > 0.01 * np.median(variances):
+        return
+    if exact.sum() > effect_variance * (1 / (effect_variance + variances)).sum():
+        raise InputError(
+            f"The sampling variance is zero in {table.rows(exact)}. They would pin the regression "
+            "and leave no variance between areas, so every estimate would follow them, with "
+            "almost no error. Replace the variances by those of smooth_variance(), or of "
+            "direct(variance='pooled'). For proportions, transform='arcsin' with effective_size= "
+            "and logit_area need none. If these areas were counted in full, set their direct "
+            "estimates to missing for the fit."
+        )
