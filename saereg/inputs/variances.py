@@ -121,14 +121,18 @@ def warn_if_too_large(residuals: Array, variances: Array, n_coefficients: int, w
 
 
 def require_free_regression(
-    table: Table, exact: Mask, variances: Array, effect_variance: float
+    table: Table, y: Array, exact: Mask, variances: Array, effect_variance: float
 ) -> None:
     """Refuse a fit in which the rows without error outweigh all others.
 
     A row's weight is 1 / (σ² + D). Where those with D = 0 agree, as areas in which everyone said
     yes do, the likelihood is highest at σ² = 0, and the regression runs exactly through them.
     """
-    if not exact.any() or not len(variances) or effect_variance > 0.01 * np.median(variances):
+    if not exact.any() or not len(variances):
+        return
+    # Distinct values may be true counts, which do tell of a small variance between areas.
+    agree = len(np.unique(y[exact])) < exact.sum()
+    if effect_variance > (0.2 if agree else 0.01) * np.median(variances):
         return
     if exact.sum() > effect_variance * (1 / (effect_variance + variances)).sum():
         raise InputError(

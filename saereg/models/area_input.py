@@ -114,7 +114,9 @@ class AreaInput:
             model.variance[p.name] for p in structure.parameters if p.kind == "variance"
         )
         exact = structure.exact[self.grid.cells]
-        variances.require_free_regression(design.table, exact, sampling_var, effect_variance)
+        variances.require_free_regression(
+            design.table, design.y, exact, sampling_var, effect_variance
+        )
         n_coefficients = int(np.count_nonzero(model.solution.beta))
         response = design.formula.response_text
         variances.warn_if_too_large(
