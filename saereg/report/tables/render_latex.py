@@ -5,22 +5,9 @@ import textwrap
 from collections.abc import Mapping, Sequence
 
 from saereg.report.tables.cells import Column, format_table, plain_name
+from saereg.report.tables.latex_text import FALLBACK, FALLBACK_NAME, escape
 from saereg.report.tables.section import Section
 
-_ESCAPES = str.maketrans(
-    {
-        **{char: "\\" + char for char in "&%$#_{}"},
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        # At the start of a row these would be read as arguments of the line break before it.
-        "[": "{[}",
-        "*": "{*}",
-    }
-)
 _NUMBER = re.compile(r"(<?-?\d+(?:\.\d+)?)(?:e([+-]\d+))?")
 # A longer value would push a one-line cell into the margin.
 _LONG_FACT = 45
@@ -43,6 +30,8 @@ def render(title: str, call: str, sections: Sequence[Section], notes: Sequence[s
         parts += [_heading("Notes", r"\normalsize"), *map(_escape, notes)]
     body = "\n\n".join(part if "\n" in part else _wrap(part) for part in parts)
     opening = "% Needs \\usepackage{booktabs}\n\\begin{flushleft}\n\\setlength{\\parskip}{1ex}"
+    if FALLBACK_NAME in body:
+        opening += f"\n{FALLBACK}"
     return f"{opening}\n{body}\n\\end{{flushleft}}\n"
 
 
@@ -83,4 +72,4 @@ def _wrap(text: str) -> str:
 
 
 def _escape(text: object) -> str:
-    return plain_name(text).translate(_ESCAPES)
+    return escape(plain_name(text))

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 MOST_ROWS = 1_048_575  # Excel's limit, less the header
 # XML cannot hold these characters.
 _ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+# Excel reads _x0041_ as "A", unless its first underscore is itself written that way.
+_ESCAPE_START = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
 _SCIENTIFIC = "0.000E+00"
 _WIDEST = 60
 
@@ -133,6 +135,7 @@ def _cell(sheet: Sheet, value: object, number_format: str = "General") -> Cell |
 def _text(sheet: Sheet, text: str) -> Cell:
     from openpyxl.cell import WriteOnlyCell
 
+    text = _ESCAPE_START.sub("_x005F_", text)
     cell = WriteOnlyCell(sheet, _ILLEGAL.sub("\N{REPLACEMENT CHARACTER}", text) or None)
     if not text:
         return cell
