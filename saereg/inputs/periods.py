@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -12,6 +11,7 @@ from pandas.api import types
 
 from saereg._arrays import Array, Positions
 from saereg.exceptions import InputError, listing
+from saereg.inputs.year_spans import could_be_months, span_years
 
 _ISO_PERIOD = re.compile(r"\d{4}(-?Q[1-4]|-\d\d(-\d\d)?)", re.IGNORECASE)
 _STEPS_PER_UNIT = 366
@@ -24,7 +24,8 @@ class Calendar:
     Attributes
     ----------
     unit
-        What `origin` and `step` count: "month", "day", "period", "category" or "" for numbers.
+        What `origin` and `step` count: "month", "day", "period", "category", "year" for financial
+        years, or "" for numbers.
     """
 
     unit: str
@@ -36,29 +37,42 @@ class Calendar:
     def of(cls, column: pd.Series) -> "Calendar":
         """The calendar of a column with at least two distinct times."""
         categories = None
-        times = _as_times(pd.Index(column.unique()))
-        if times is None:
-            if not (isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered):
-                raise InputError(
-                    f"Column {column.name!r} (time) holds {listing(column.unique(), 3)}, whose "
-                    "order and spacing are unknown. Use numbers, dates, pandas periods, text "
-                    "such as '2020Q1' or '2020-01', or an ordered categorical."
-                )
-            times = pd.Index(column.unique())
-            categories = column.dtype.categories
-        unit = "category" if categories is not None else _natural_unit(times)
+        distinct = pd.Index(column.unique())
+        is_ordered = isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered
+        years = span_years(distinct)
+        times = _as_times(distinct)
+        if years is not None and could_be_months(distinct) and not is_ordered:
+            raise InputError(
+                f"Column {column.name!r} (time) holds {listing(distinct, 3)}, which could be months "
+                "or financial years. Write years as '2010/2011' or months as '2010-11-01'."
+            )
+        if years is not None:
+            unit, times = "year", years
+        elif times is not None:
+            unit = _natural_unit(times)
+        elif is_ordered:
+            unit, times, categories = "category", distinct, column.dtype.categories
+        else:
+            raise InputError(
+                f"Column {column.name!r} (time) holds {listing(distinct, 3)}, whose order and "
+                "spacing are unknown. Use numbers, dates, pandas periods, text such as '2020Q1', "
+                "'2020-01' or '2020/21', or an ordered categorical."
+            )
         counts = np.unique(_in_units(times, unit, categories))
         if len(counts) < len(times):
             raise InputError(
                 f"Column {column.name!r} (time) spells one period in several ways: "
-                f"{listing(column.unique(), 8)}."
+                f"{listing(column.unique(), 8)}. Keep one spelling."
             )
         return cls(unit, counts[0], _common_step(np.diff(counts)), categories)
 
     def steps(self, labels: pd.Index) -> Positions:
         """The number of steps from the first period to each label."""
         codes, distinct = pd.factorize(labels)
-        times = distinct if self.categories is not None else _as_times(distinct)
+        if self.unit == "year":
+            times = span_years(distinct)
+        else:
+            times = distinct if self.categories is not None else _as_times(distinct)
         exact = np.full(len(distinct), np.nan)
         if times is not None:
             exact = (_in_units(times, self.unit, self.categories) - self.origin) / self.step
@@ -66,12 +80,13 @@ class Calendar:
         if off.any():
             raise InputError(
                 f"The times {listing(distinct[off])} are not a whole number of steps of "
-                f"{self} from the first period. Number the periods instead."
+                f"{self} from the first period. Write them like the times of the fit, or number "
+                "the periods in both."
             )
         return np.round(exact).astype(np.intp)[codes]
 
     def __str__(self) -> str:
-        if self.unit not in ("month", "day", "period"):
+        if self.unit not in ("year", "month", "day", "period"):
             return f"{self.step:g}"
         plural = "" if self.step == 1 else "s"
         return f"{self.step:g} {self.unit}{plural}"
@@ -94,11 +109,17 @@ def _as_times(values: pd.Index) -> pd.Index | None:
     if not all(_ISO_PERIOD.fullmatch(text) for text in texts):
         return None
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return pd.DatetimeIndex([pd.Period(text).start_time for text in texts])
+        return pd.DatetimeIndex([_start_of(text) for text in texts])
     except ValueError:
         return None
+
+
+def _start_of(text: str) -> pd.Timestamp:
+    """The first day of a quarter, month or day that `_ISO_PERIOD` matches."""
+    year, *rest = map(int, re.findall(r"\d+", text))
+    if "Q" in text.upper():
+        return pd.Timestamp(year, 3 * rest[0] - 2, 1)
+    return pd.Timestamp(year, rest[0], rest[1] if len(rest) > 1 else 1)
 
 
 def _natural_unit(times: pd.Index) -> str:
@@ -123,7 +144,7 @@ def _in_units(times: pd.Index, unit: str, categories: pd.Index | None) -> Array:
         return np.asarray((times - pd.Timestamp(0)) / pd.Timedelta(days=1), dtype=float)
     if isinstance(times, pd.PeriodIndex) and unit == "period":
         return times.asi8.astype(float)
-    if types.is_numeric_dtype(times) and unit == "":
+    if types.is_numeric_dtype(times) and unit in ("", "year"):
         return times.to_numpy(dtype=float)
     return np.full(len(times), np.nan)
 

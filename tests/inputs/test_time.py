@@ -28,6 +28,13 @@ SPELLINGS = {
     "four weeks": lambda t: pd.Timestamp("2020-01-05") + pd.Timedelta(weeks=4 * t),
     "periods": lambda t: pd.Period("2019Q3") + t,
     "quarters as text": lambda t: str(pd.Period("2019Q3") + t),
+    "financial years": lambda t: f"{1997 + t}/{(1998 + t) % 100:02}",
+    "with a hyphen": lambda t: f"{2009 + t}-{10 + t}",
+    "with a dash": lambda t: f"{2009 + t}–{10 + t}",
+    "both years in full": lambda t: f"{2015 + t}/{2016 + t}",
+    "fiscal years": lambda t: f"FY{2015 + t}",
+    "short fiscal years": lambda t: f"FY {(97 + t) % 100:02}",
+    "school years": lambda t: f"SY {15 + t}/{16 + t}",
     "months as text": lambda t: str(pd.Period("2019-10") + t),
 }
 
@@ -118,3 +125,63 @@ def test_newdata_matches_areas_and_periods_across_spellings(panel):
     assert_allclose(fitted.predict(newdata=respelt).eblup, fitted.fittedvalues)
     with pytest.warns(sae.DataWarning, match="No row of newdata is in an area of the fit"):
         fitted.predict(newdata=panel.assign(area="x" + panel.area))
+
+
+def test_financial_years_that_could_be_months_are_refused(panel):
+    early = panel[panel.year < 2014]
+
+    def spelt(*labels):
+        return early.assign(year=np.array(labels)[early.year - 2011])
+
+    with pytest.raises(sae.InputError, match="could be months.*'2010/2011'.*'2010-11-01'"):
+        fit(spelt("2009-10", "2010-11", "2011-12"))
+    years = fit(spelt("2009/2010", "2010/2011", "2011/2012"))
+    months = fit(spelt("2009-10-01", "2010-11-01", "2011-12-01"))
+    assert "1 year" in str(years.summary()) and "13 months" in str(months.summary())
+    assert_allclose(years.variance, fit(early).variance, rtol=1e-9)
+    # In newdata the fit has settled what they are.
+    again = years.predict(newdata=spelt("2009-10", "2010-11", "2011-12"))
+    assert_allclose(again.eblup, years.fittedvalues)
+
+
+@pytest.mark.parametrize(
+    "spell", [lambda y: f"{y}-{y + 4}", lambda y: f"FY{y}" if y % 2 else f"{y}/{y + 1}"]
+)
+def test_other_spans_need_an_ordered_categorical(panel, spell):
+    labels = panel.year.map(spell)
+    with pytest.raises(sae.InputError, match="ordered categorical"):
+        fit(panel.assign(year=labels))
+    ordered = pd.Categorical(labels, labels.unique(), ordered=True)
+    assert_allclose(fit(panel.assign(year=ordered)).variance, fit(panel).variance, rtol=1e-9)
+
+
+@pytest.mark.filterwarnings("error::saereg.DataWarning")
+@pytest.mark.parametrize(
+    ("times", "message"),
+    [
+        ([201910, 201911, 201912, 202001, 202002, 202003], "number the periods"),
+        (["2011", "2012", "2013", "2014", "2015", "2015.0"], "Keep one spelling"),
+    ],
+)
+def test_numbering_the_periods_ends_a_complaint(panel, times, message):
+    data = panel.assign(year=np.array(times)[panel.year - 2011])
+    with pytest.raises((sae.InputError, sae.DataWarning), match=message):
+        fit(data)
+    numbered = data.assign(year=pd.factorize(data.year, sort=True)[0] + 1)
+    assert_allclose(fit(numbered).variance, fit(panel).variance, rtol=1e-9)
+
+
+def test_the_remedies_for_a_panel_work(panel, panel_neighbours):
+    short = panel[panel.year < 2013]
+    with pytest.raises(sae.InputError, match="Fit each period separately, without time="):
+        fit(short)
+    for _, rows in short.groupby("year"):
+        assert sae.fh("y ~ x", rows, "var", area="area").nobs == 24
+    with pytest.raises(sae.InputError, match="unbalanced panel pass area= and time="):
+        sae.fh("y ~ x", panel[1:], "var", correlation=sae.cor_ar1(6))
+    assert fit(panel[1:], sae.cor_ar1(6)).nobs == 143
+    assert fit(panel, sae.cor_sar1_ar1(panel_neighbours)).nobs == 144
+    fitted = fit(panel)
+    with pytest.raises(sae.InputError, match="Write them like the times of the fit"):
+        fitted.predict(newdata=panel.assign(year="FY" + panel.year.astype(str)))
+    assert_allclose(fitted.predict(newdata=panel).eblup, fitted.fittedvalues)
