@@ -11,11 +11,12 @@ from saereg.analysis import statistics
 from saereg.analysis.layout import Layout
 from saereg.analysis.record import FitRecord
 from saereg.estimators.model_checks import ModelChecks, cooks_distance
-from saereg.exceptions import InputError, listing
+from saereg.exceptions import InputError
 from saereg.inputs.neighbours import read_neighbours
+from saereg.inputs.placement import place_areas
 from saereg.report.tables.section import Section
 from saereg.report.tables.summary import Summary
-from saereg.tables.labels import both_sides, match_labels
+from saereg.tables.labels import match_labels
 
 CV_THRESHOLD = 0.2
 _MOST_INFLUENTIAL = 5
@@ -115,27 +116,19 @@ def _moran(layout: Layout, checks: ModelChecks, w: object) -> tuple[float, float
     """Of what the covariates leave unexplained in each sampled area."""
     areas, all_areas = layout.sampled_areas, layout.all_areas
     means = areas.totals(checks.unexplained[None])[0] / np.bincount(areas.codes)
-    residuals = pd.Series(means, areas.labels)
+    if not all_areas.is_unique:
+        raise InputError("The areas have no labels of their own to match W to. Fit with area=.")
     if w is None:
         assert layout.neighbours is not None
         labels, weights = layout.neighbours
+        places = match_labels(areas.labels, labels, "the fit", "W")
     else:
         neighbours = read_neighbours(w, True)
-        labels, weights = neighbours.labels_for(all_areas.name), neighbours.weights
-    if labels is None and weights.shape[0] != len(all_areas):
-        raise InputError(
-            f"W is {weights.shape[0]:,} x {weights.shape[0]:,} but the fit has {len(all_areas):,} areas."
+        data = getattr(layout, "frame", None)
+        weights, _, places = place_areas(
+            neighbours, all_areas, all_areas.name, "the fit", data, needed=areas.labels
         )
-    labels = all_areas if labels is None else labels
-    if not labels.is_unique or not residuals.index.is_unique:
-        raise InputError("The areas have no labels of their own to match W to. Fit with area=.")
-    places = match_labels(residuals.index, labels, "the fit", "W")
-    if (places < 0).any():
-        raise InputError(
-            f"W lacks {listing(residuals.index[places < 0])}. "
-            f"{both_sides(residuals.index, labels, 'the fit', 'W')}"
-        )
-    return statistics.moran(residuals.to_numpy(), weights[places][:, places])
+    return statistics.moran(means, weights[places][:, places])
 
 
 def _sections(found: Diagnostics, n_compared: int, cv_threshold: float) -> tuple[Section, ...]:

@@ -38,7 +38,8 @@ def cor_sar1(W: NeighboursLike, *, standardize: bool = True) -> Correlation:
     W
         Who neighbours whom. By label, matched to `area`: an edge list with the columns area,
         neighbour and optionally weight; a square labelled frame; a dict of neighbour lists; a
-        libpysal ``W`` or ``Graph``; or a GeoDataFrame, whose touching polygons are neighbours.
+        libpysal ``W`` or ``Graph``; a GeoDataFrame, whose touching polygons are neighbours; or
+        the path of a GAL, GWT or map file, or of a table with a matrix or an edge list.
         By position, in the order the areas first appear: an (m, m) NumPy or SciPy matrix.
     standardize
         Whether to scale each row of W to sum to one.

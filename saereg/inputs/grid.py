@@ -12,7 +12,8 @@ from saereg.exceptions import DataWarning, InputError, counted, listing, warn
 from saereg.inputs.correlation import Correlation
 from saereg.inputs.neighbours import Neighbours
 from saereg.inputs.periods import Calendar
-from saereg.tables.labels import both_sides, match_labels, sorted_codes
+from saereg.inputs.placement import place_areas
+from saereg.tables.labels import sorted_codes
 from saereg.tables.table import Table
 
 MOST_CELLS = 20_000_000
@@ -88,7 +89,7 @@ def build_grid(
     else:
         grid = CellGrid(np.arange(len(table)), table.row_names)
     if correlation.neighbours is not None:
-        grid = _with_neighbours(grid, correlation.neighbours, area, table.argument)
+        grid = _with_neighbours(grid, correlation.neighbours, area, table)
     if grid.n_cells > MOST_CELLS:
         raise InputError(
             f"{len(grid.areas):,} areas by {grid.n_periods:,} periods exceed the limit of "
@@ -149,7 +150,7 @@ def _too_few_periods(count: int) -> InputError:
     return InputError(
         f"The panel has data for {counted(count, 'period')}. A temporal model needs at least "
         f"{_FEWEST_PERIODS}: with fewer, the area variance, the time variance and the correlation "
-        "cannot be told apart. Fit each period separately."
+        "cannot be told apart. Fit each period separately, without time= and time effects."
     )
 
 
@@ -163,45 +164,26 @@ def _require_periods(grid: CellGrid, sampled: Mask) -> None:
 
 
 def _with_neighbours(
-    grid: CellGrid, neighbours: Neighbours, area: Hashable | None, source: str
+    grid: CellGrid, neighbours: Neighbours, area: Hashable | None, table: Table
 ) -> CellGrid:
     """The grid over all areas of W."""
     own, periods = np.divmod(grid.cells, grid.n_periods)
-    labels = neighbours.labels_for(area)
-    weights = neighbours.weights
+    source, appearance = table.argument, pd.unique(own)
+    weights, labels, rows = place_areas(
+        neighbours, grid.areas[appearance], area, source, table.frame
+    )
+    order = np.argsort(appearance)
     if labels is None:
-        if weights.shape[0] != len(grid.areas):
-            raise InputError(
-                f"W is {weights.shape[0]:,} x {weights.shape[0]:,} but {source} has "
-                f"{len(grid.areas):,} areas. Give W labels, or one row for each area."
-            )
-        appearance = pd.unique(own)
         if (np.diff(appearance) < 0).any():
             warn(
                 f"W has no labels, so its rows are taken to be the areas as they first appear in "
                 f"{source}: {listing(grid.areas[appearance])}. Give W labels to be sure.",
                 DataWarning,
             )
-        order = np.argsort(appearance)
         return replace(grid, weights=weights[order][:, order])
 
-    if not grid.areas.is_unique:
-        raise InputError(
-            f"The index of {source} repeats, so W cannot be matched to it. Pass area=."
-        )
-    ranks, ordered = sorted_codes(labels.to_flat_index())
-    places = match_labels(grid.areas.to_flat_index(), ordered, source, "W")
-    if (places < 0).any():
-        advice = (
-            "Pass area= to name the labels."
-            if area is None
-            else "List an island with no neighbour."
-        )
-        raise InputError(
-            f"W lacks {counted((places < 0).sum(), 'area')} of {source} "
-            f"({listing(grid.areas[places < 0])}). {both_sides(grid.areas, labels, source, 'W')} "
-            + advice
-        )
+    ranks, ordered = sorted_codes(labels)
+    places = ranks[rows[order]]
     order = np.argsort(ranks)
     cells = places[own] * grid.n_periods + periods
     return replace(grid, cells=cells, areas=ordered, weights=weights[order][:, order])

@@ -1,5 +1,7 @@
 """The many forms of a neighbour matrix W, read into one."""
 
+import os
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -9,12 +11,17 @@ import pandas as pd
 from scipy import sparse
 
 from saereg._arrays import Array
-from saereg.exceptions import DataWarning, InputError, counted, listing, optional_module, warn
+from saereg.exceptions import DataWarning, InputError, counted, listing, warn
+from saereg.inputs.contiguity import contiguity
+from saereg.inputs.neighbour_files import Links, open_neighbours
 from saereg.tables.labels import loose_key, match_labels
 from saereg.tables.table import Table, as_frame
 
 # Any form of W that `cor_sar1` lists. No union can name them all: several are of optional packages.
 NeighboursLike: TypeAlias = Any
+
+# What pandas, Polars, R and `read` call a column of row names that had no header.
+_NO_HEADER = re.compile(r"|Unnamed: 0|X|\.\.\.1|column_1")
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,31 +34,33 @@ class Neighbours:
         The area of each row, or None for a matrix that goes by position.
     attributes
         A map's columns, one of which may hold the labels.
+    default_names
+        Whether the labels are the V1, V2, ... that R gives to the columns of a bare matrix.
+    n_unlisted
+        The number of islands that a file counts but does not name.
     """
 
     weights: sparse.csr_array
     labels: pd.Index | None
     attributes: pd.DataFrame | None = None
-
-    def labels_for(self, area: Hashable | None) -> pd.Index | None:
-        if self.attributes is None:
-            return self.labels
-        table = Table.of(self.attributes, "W")
-        labels = table.labels(area, "area") if area in table else self.attributes.index
-        return _without_repeats(labels)
+    standardize: bool = True
+    default_names: bool = False
+    n_unlisted: int = 0
 
 
 class _Unchecked(NamedTuple):
-    """W as it was given, dense or sparse, with the `labels` and `attributes` of `Neighbours`."""
+    """W as it was given, dense or sparse, with the other fields of `Neighbours`."""
 
     matrix: Array | sparse.sparray
     labels: pd.Index | None = None
     attributes: pd.DataFrame | None = None
+    default_names: bool = False
+    n_unlisted: int = 0
 
 
 def read_neighbours(w: NeighboursLike, standardize: bool) -> Neighbours:
     """Read any supported form of W."""
-    matrix, labels, attributes = _read_any(w)
+    matrix, labels, attributes, default_names, n_unlisted = _read_any(w)
     weights = sparse.csr_array(matrix, dtype=float, copy=True)
     names = pd.RangeIndex(weights.shape[0]) if labels is None else _without_repeats(labels)
     if weights.shape[0] != weights.shape[1]:
@@ -74,20 +83,33 @@ def read_neighbours(w: NeighboursLike, standardize: bool) -> Neighbours:
         weights.data[own] = 0
     if not weights.data.any():
         raise InputError("W links no areas at all. Give neighbours, or leave correlation out.")
-    if standardize:
-        totals = np.bincount(rows, weights.data, len(names))
-        weights.data /= np.where(totals > 0, totals, 1)[rows]
     weights.eliminate_zeros()
-    return Neighbours(weights, labels, attributes)
+    weights = standardized(weights) if standardize else weights
+    return Neighbours(weights, labels, attributes, standardize, default_names, n_unlisted)
+
+
+def standardized(weights: sparse.csr_array) -> sparse.csr_array:
+    """Positive weights scaled so that each row sums to one; an island's row stays empty."""
+    rows = np.repeat(np.arange(weights.shape[0]), np.diff(weights.indptr))
+    scaled = weights.copy()
+    scaled.data /= np.bincount(rows, weights.data)[rows]
+    return scaled
 
 
 def _without_repeats(labels: pd.Index) -> pd.Index:
     if not labels.is_unique:
-        raise InputError(f"W has more than one row for {listing(labels[labels.duplicated()])}.")
+        raise InputError(
+            f"W has more than one row for {listing(labels[labels.duplicated()])}. Keep one."
+        )
     return labels
 
 
 def _read_any(w: NeighboursLike) -> _Unchecked:
+    if isinstance(w, str | os.PathLike):
+        w = open_neighbours(w)
+    if isinstance(w, Links):
+        found = _from_edge_list(w.edges)
+        return found._replace(n_unlisted=max(w.n_areas - found.matrix.shape[0], 0))
     package = type(w).__module__.split(".")[0]
     if sparse.issparse(w):
         return _Unchecked(w)
@@ -96,18 +118,21 @@ def _read_any(w: NeighboursLike) -> _Unchecked:
             w.sparse, pd.Index(w.unique_ids if hasattr(w, "unique_ids") else w.id_order)
         )
     if package == "geopandas":
-        graph = optional_module("libpysal.graph", "geo", "Finding neighbours from a map")
-        try:
-            queen = graph.Graph.build_contiguity(w.geometry.reset_index(drop=True), rook=False)
-        except ValueError as error:
-            raise InputError(f"W must be a map of polygons: {error}") from error
-        attributes = pd.DataFrame(w).drop(columns=w.geometry.name, errors="ignore")
-        return _Unchecked(queen.sparse, attributes=attributes)
+        return _from_map(w)
     if isinstance(w, Mapping):
         return _from_lists(w)
     if isinstance(w, pd.DataFrame) or package == "polars":
         return _from_frame(as_frame(w, "W"))
     return _Unchecked(_dense_matrix(w))
+
+
+def _from_map(shapes: Any) -> _Unchecked:
+    if shapes.ndim == 1:
+        return _Unchecked(contiguity(shapes), attributes=pd.DataFrame(index=shapes.index))
+    if shapes.active_geometry_name not in shapes:
+        raise InputError("W has no active geometry. Name its column in W.set_geometry().")
+    attributes = pd.DataFrame(shapes).drop(columns=shapes.geometry.name)
+    return _Unchecked(contiguity(shapes.geometry), attributes=attributes)
 
 
 def _dense_matrix(values: object) -> Array:
@@ -118,7 +143,7 @@ def _dense_matrix(values: object) -> Array:
     if matrix.ndim != 2:
         raise InputError(
             "W must be a square matrix or frame of numbers, an edge list of two or three columns, "
-            "a dict of neighbour lists, a libpysal W or Graph, or a GeoDataFrame."
+            "a dict of neighbour lists, a libpysal W or Graph, a GeoDataFrame, or a file's path."
         )
     return matrix
 
@@ -127,7 +152,11 @@ def _from_frame(frame: pd.DataFrame) -> _Unchecked:
     n_rows, n_columns = frame.shape
     if n_columns == n_rows + 1 and n_columns > 3:
         frame = frame.set_index(frame.columns[0])
+    elif n_columns in (3, 4) and n_rows > n_columns and _starts_with_row_names(frame):
+        return _from_edge_list(frame.iloc[:, 1:])
     square = frame.shape[0] == frame.shape[1]
+    if square and _are_default_names(frame.columns) and _are_row_numbers(frame.index):
+        return _Unchecked(_dense_matrix(frame), frame.columns, default_names=True)
     same_labels = square and set(map(loose_key, frame.columns)) == set(map(loose_key, frame.index))
     if not square or (n_columns <= 3 and not same_labels):
         if n_columns not in (2, 3):
@@ -135,12 +164,49 @@ def _from_frame(frame: pd.DataFrame) -> _Unchecked:
                 f"W is a {n_rows} x {n_columns} frame: neither square nor an edge list, which has "
                 "the columns area, neighbour and, optionally, weight."
             )
-        table = Table.of(frame, "W")
-        weights = table.numbers(frame.columns[2]) if n_columns == 3 else np.ones(n_rows)
-        areas = table.labels(frame.columns[0], "the areas")
-        return _from_edges(areas, pd.Index(frame.iloc[:, 1]), weights)
+        return _from_edge_list(frame)
+    return _from_square(frame, same_labels)
 
-    unlabelled = pd.RangeIndex(n_rows)
+
+def _starts_with_row_names(frame: pd.DataFrame) -> bool:
+    """Whether an edge list was saved with its row names, as R and pandas do by default."""
+    first, second = map(str, frame.columns[:2])
+    has_no_header = _NO_HEADER.fullmatch(first) is not None and second not in ("column_2", "Y")
+    return has_no_header and frame.iloc[:, 0].is_unique
+
+
+def _are_default_names(names: pd.Index) -> bool:
+    return any(all(name == f"{letter}{at}" for at, name in enumerate(names, 1)) for letter in "VX")
+
+
+def _are_row_numbers(index: pd.Index) -> bool:
+    from_one = all(str(label) == str(at) for at, label in enumerate(index, 1))
+    return from_one or (index.name is None and index.equals(pd.RangeIndex(len(index))))
+
+
+def _name_in_r(label: object) -> str:
+    """What R's data frames make of a column name: 1001 becomes X1001, and "St Ives" St.Ives."""
+    text = str(label)
+    return re.sub(r"[^\w.]", ".", text if text[:1].isalpha() else f"X{text}")
+
+
+def _from_edge_list(frame: pd.DataFrame) -> _Unchecked:
+    table = Table.of(frame, "W")
+    weights = table.numbers(frame.columns[2]) if frame.shape[1] == 3 else np.ones(len(frame))
+    areas = table.labels(frame.columns[0], "the areas")
+    return _from_edges(areas, pd.Index(frame.iloc[:, 1]), weights)
+
+
+def _from_square(frame: pd.DataFrame, same_labels: bool) -> _Unchecked:
+    unlabelled = pd.RangeIndex(len(frame))
+    if not same_labels:
+        in_r = pd.Index([_name_in_r(label) for label in frame.index])
+        if in_r.is_unique and in_r.isin(frame.columns).all():
+            return _Unchecked(_dense_matrix(frame[in_r]), frame.index)
+        if _are_default_names(frame.columns):  # Only the rows have names, as spdep leaves them.
+            return _Unchecked(_dense_matrix(frame), frame.index)
+        if _are_row_numbers(frame.index):
+            return _Unchecked(_dense_matrix(frame), frame.columns)
     if frame.index.equals(unlabelled) and not (same_labels and frame.columns.dtype.kind == "i"):
         return _Unchecked(_dense_matrix(frame), frame.columns)
     if frame.index.equals(unlabelled) and frame.columns.equals(unlabelled):
@@ -151,7 +217,7 @@ def _from_frame(frame: pd.DataFrame) -> _Unchecked:
     if (order < 0).any():
         raise InputError(
             f"W has rows but no columns for {listing(frame.index[order < 0])}. Label both alike, "
-            "or pass W.to_numpy() to go by position."
+            "or pass the weights alone to go by position: W.iloc[:, -len(W):].to_numpy()."
         )
     return _Unchecked(_dense_matrix(frame)[:, order], frame.index)
 

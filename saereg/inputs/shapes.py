@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Hashable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -10,6 +9,8 @@ import pandas as pd
 
 from saereg._arrays import Positions
 from saereg.exceptions import DataWarning, InputError, counted, listing, optional_module, warn
+from saereg.inputs.neighbour_files import read_map
+from saereg.inputs.row_numbers import Labelled, check_row_numbers, column_advice
 from saereg.tables.labels import both_sides, match_repeated
 from saereg.tables.table import Table
 
@@ -21,11 +22,12 @@ ShapesLike: TypeAlias = Any
 
 
 def match_shapes(
-    shapes: ShapesLike, area: Hashable | None, labels: pd.Index
+    shapes: ShapesLike, area: Hashable | None, labels: pd.Index, data: pd.DataFrame | None = None
 ) -> tuple["GeoSeries", Positions]:
     """The outlines as a GeoSeries, and the position in `labels` of each one's area, or -1.
 
-    Several outlines may share a label, as the islands of a coastal area often do.
+    Several outlines may share a label, as the islands of a coastal area often do. For a fit
+    without `area`, the columns of its `data` are searched for the labels that messages suggest.
     """
     frame = _as_geo_frame(shapes)
     frame = frame[~(frame.geometry.isna() | frame.geometry.is_empty)]
@@ -42,22 +44,30 @@ def match_shapes(
     if area is not None and area == frame.geometry.name:
         raise InputError(f"area={area!r} is the geometry. Name the column of shapes with labels.")
     own = frame.index.to_flat_index() if area is None else pd.Index(table.column(area, "area"))
+    has_rows = data is not None and len(data) == len(labels)
+    ours = Labelled(labels, "the fit", labels.name is not None, data if has_rows else None)
+    theirs = Labelled(own, "shapes", area is not None or own.name is not None, table.frame)
+    use_column = "Pass area= with the name {column}."
+    check_row_numbers(ours, theirs, use_column)
     positions = match_repeated(own, labels.to_flat_index(), "shapes", "the estimates")
     absent = labels[~np.isin(np.arange(len(labels)), positions)]
 
-    # Row numbers from 0 would match most area codes from 1, each to the wrong outline.
-    by_row_number = area is None and own.name is None and own.dtype.kind == "i"
-    if len(absent) == len(labels) or (by_row_number and len(absent) and 0 in own):
+    if len(absent) == len(labels):
         where = "the index of shapes" if area is None else f"column {area!r} of shapes"
         columns = listing(table.frame.columns, 12) or "no other columns"
+        advice = column_advice(ours, theirs, use_column) or (
+            f"Pass area= with the column that holds the labels; shapes has {columns}."
+            if ours.declared
+            else "Fit with area= naming the labels."
+        )
         raise InputError(
             f"The areas do not match {where}. {both_sides(labels, own, 'the estimates', 'shapes')} "
-            f"Pass area= with the column that holds the labels; shapes has {columns}."
+            + advice
         )
     if len(absent):
         warn(
             f"shapes has no outline for {counted(len(absent), 'area')} ({listing(absent)}), which "
-            "the map leaves out.",
+            f"the map leaves out. {column_advice(ours, theirs, use_column)}".strip(),
             DataWarning,
         )
     return frame.geometry.reset_index(drop=True), positions
@@ -66,15 +76,7 @@ def match_shapes(
 def _as_geo_frame(shapes: ShapesLike) -> "GeoDataFrame":
     geopandas = optional_module("geopandas", "geo", "Drawing a map")
     if isinstance(shapes, str | os.PathLike):
-        path = Path(shapes).expanduser()
-        if not path.exists():
-            raise InputError(f"shapes names {str(path)!r}, which does not exist.")
-        is_parquet = path.suffix.lower() in (".parquet", ".geoparquet")
-        read = geopandas.read_parquet if is_parquet else geopandas.read_file
-        try:
-            shapes = read(path)
-        except (OSError, RuntimeError, ValueError) as error:
-            raise InputError(f"geopandas cannot read shapes from {str(path)!r}: {error}") from error
+        shapes = read_map(shapes, "shapes")
     if isinstance(shapes, geopandas.GeoSeries):
         return geopandas.GeoDataFrame(geometry=shapes.rename(None))
     if not isinstance(shapes, geopandas.GeoDataFrame) or shapes.active_geometry_name not in shapes:

@@ -14,8 +14,8 @@ from saereg._arguments import fraction, positive, whole
 from saereg._arrays import Array
 from saereg.exceptions import InputError, listing
 from saereg.inputs.neighbours import NeighboursLike, read_neighbours
+from saereg.inputs.placement import place_areas
 from saereg.sim.steps import By, Generator, PerGroup, Step, call, group_codes, per_group, table_of
-from saereg.tables.labels import match_labels
 
 
 def normal(mean: PerGroup = 0.0, sd: PerGroup = 1.0, *, by: By = None) -> Generator:
@@ -55,19 +55,13 @@ def sar1(W: NeighboursLike, rho: float, sd: float = 1.0, *, by: str = "area") ->
 
     neighbours = read_neighbours(W, standardize=True)
     sd = positive(sd, "sd", zero=True)
-    size = neighbours.weights.shape[0]
-    operator = (identity(size) - _checked_rho(rho) * neighbours.weights).tocsc()
+    rho = _checked_rho(rho)
 
     def generate(frame: pd.DataFrame, rng: np.random.Generator) -> Array:
         codes, present = pd.factorize(table_of(frame).labels(by, "by"))
-        labels = neighbours.labels_for(by)
-        if labels is None and len(present) != size:
-            raise InputError(f"W is {size:,} x {size:,} but the data have {len(present):,} areas.")
-        places = (
-            np.arange(size) if labels is None else match_labels(present, labels, "the data", "W")
-        )
-        if (places < 0).any():
-            raise InputError(f"W lacks the areas {listing(present[places < 0])}.")
+        weights, _, places = place_areas(neighbours, present, by, "the data")
+        size = weights.shape[0]
+        operator = (identity(size) - rho * weights).tocsc()
         return spsolve(operator, rng.normal(0, sd, size))[places[codes]]
 
     return generate
