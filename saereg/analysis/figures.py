@@ -128,7 +128,7 @@ def _map(
         raise InputError("plot('map') needs shapes=, a GeoDataFrame or the path of a map file.")
     # Match first, so that a wrong label does not cost a bootstrap.
     rows, labels, period = _one_period(record.layout, time)
-    outlines, positions = match_shapes(shapes, area, labels)
+    outlines, positions = match_shapes(shapes, area, labels, getattr(record.layout, "frame", None))
     table = estimate_table(record, 0.95, options)[["estimate", "cv"]]
     table = table.iloc[rows].reset_index(drop=True)
     return map_plot(outlines, table.reindex(positions), record.quantity, period)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from saereg._arguments import whole
+from saereg.exceptions import noted_warnings
 from saereg.inputs.neighbours import Neighbours, NeighboursLike, read_neighbours
 
 
@@ -14,6 +15,8 @@ class Correlation:
     temporal: bool
     n_time: int | None = None
     standardize: bool = True
+    # What was said about W, for the notes of each fit that uses it.
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         name = "cor"
@@ -50,7 +53,7 @@ def cor_sar1(W: NeighboursLike, *, standardize: bool = True) -> Correlation:
     >>> sae.cor_sar1({"a": ["b"], "b": ["a", "c"], "c": ["b"], "island": []})
     cor_sar1(W)
     """
-    return Correlation(read_neighbours(W, standardize), temporal=False, standardize=standardize)
+    return _spatial(W, standardize, temporal=False)
 
 
 def cor_ar1(n_time: int | None = None) -> Correlation:
@@ -84,12 +87,15 @@ def cor_sar1_ar1(
     >>> sae.cor_sar1_ar1([[0, 1], [1, 0]], n_time=6)
     cor_sar1_ar1(W, n_time=6)
     """
-    return Correlation(
-        read_neighbours(W, standardize),
-        temporal=True,
-        n_time=_checked_n_time(n_time),
-        standardize=standardize,
-    )
+    return _spatial(W, standardize, temporal=True, n_time=_checked_n_time(n_time))
+
+
+def _spatial(
+    W: NeighboursLike, standardize: bool, temporal: bool, n_time: int | None = None
+) -> Correlation:
+    with noted_warnings() as notes:
+        neighbours = read_neighbours(W, standardize)
+    return Correlation(neighbours, temporal, n_time, standardize, tuple(notes))
 
 
 def _checked_n_time(n_time: int | None) -> int | None:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from saereg._arrays import Array, Mask, Positions
-from saereg.exceptions import DataWarning, InputError, counted, listing, warn
+from saereg.exceptions import DataWarning, InputError, counted, listing, note, warn
 from saereg.inputs.correlation import Correlation
 from saereg.inputs.neighbours import Neighbours
 from saereg.inputs.periods import Calendar
@@ -81,6 +81,7 @@ def build_grid(
             "correlation must come from cor_sar1(W), cor_ar1() or cor_sar1_ar1(W), "
             f"not be a {type(correlation).__name__}."
         )
+    note(correlation.notes)
     if correlation.temporal:
         grid = _panel_grid(table, area, time, correlation.n_time)
         _require_periods(grid, sampled)
