@@ -9,7 +9,7 @@ from saereg.formula.tokens import CLOSERS, Token, quote
 # Trees are evaluated and pickled by recursion, which Python limits.
 _TALLEST = 150
 _CONSTANTS = {"TRUE": True, "FALSE": False, "True": True, "False": False, "None": None}
-_FLAGS = ("raw", "center", "scale", "na.rm")
+_FLAGS = ("raw", "center", "scale", "na.rm", "right", "include.lowest", "labels", "intercept")
 # How tightly each operator binds in R.
 _LADDER = ("|", "&", "", "< <= > >= == !=", "+ -", "* /", "% %% %/% %in%", ":", "", "^ **")
 _INFIX = {symbol: rung for rung, row in enumerate(_LADDER, 1) for symbol in row.split()}
@@ -56,7 +56,7 @@ class CallReader:
             number = int(token.text) if re.fullmatch(r"\d{1,18}", token.text) else float(token.text)
             return Node("value", number, repr(number))
         if token.kind == "name" and self._accept("("):
-            return self._function(token.text, ")")
+            return self._function(token.text.rpartition("::")[2], ")")
         if token.text in _CONSTANTS:
             return Node("value", _CONSTANTS[token.text], str(_CONSTANTS[token.text]))
         shown = token.text if token.name in _CONSTANTS else quote(token.name)

@@ -7,6 +7,7 @@ function call becomes `_term(number, placeholders)`, and is computed by R's rule
 
 import functools
 import inspect
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -16,20 +17,23 @@ from formulaic import Formula, SimpleFormula
 from saereg.exceptions import InputError, nearest
 from saereg.formula import functions
 from saereg.formula.calls import CallReader, Node
-from saereg.formula.functions import Operand, State
+from saereg.formula.contrasts import CONTRASTS
+from saereg.formula.guards import guarded_columns
 from saereg.formula.limits import MOST_COLUMNS, PARSER, too_many_terms
+from saereg.formula.operands import Function, Operand, State
 from saereg.formula.tokens import Token, quote, tokenize
 
 _PLACEHOLDER = re.compile(r"_sae(\d+)_")
 _CODE = re.compile(r"_term\((\d+)[^)]*\)|_sae\d+_")
 _HIGHEST_ORDER = 6
 _INSTEAD = {
-    "offset": "Subtract the offset from the response.",
-    "ns": "Write cr(x, df=3, constraints='center') for a natural spline.",
     "s": "Write bs(x, df=4) for a spline.",
-    "cbind": "Fit one response at a time, and join covariates with +.",
-    "interaction": "Write a:b.",
+    "ordered": "Write C(g, contr.poly) for the contrasts of an ordered factor.",
+    "as.character": "Write factor(g).",
+    "interaction": "Write factor(a) * factor(b).",
 }
+# A sum with no terms in it, which is what 0 and 1 are to the other terms in R.
+_NO_TERMS = "(1 - 1)"
 
 
 def placeholder(number: int) -> str:
@@ -55,6 +59,10 @@ class Expression:
         The function calls, by the number that `_term` gives them.
     removed
         The columns that appear only in subtracted terms.
+    guarded
+        The placeholders whose missing values the call makes up for, so that their rows stay.
+    tested
+        The placeholders of `is.na(column)`, whose values are 1 where it is missing and else 0.
     """
 
     terms: SimpleFormula
@@ -63,6 +71,8 @@ class Expression:
     compared: frozenset[str] = frozenset()
     calls: tuple[Node, ...] = ()
     removed: tuple[str, ...] = ()
+    guarded: frozenset[str] = frozenset()
+    tested: frozenset[str] = frozenset()
 
     def restore(self, code: str, *, quoted: bool = False) -> str:
         """Code with the user's column names back, in backticks inside calls or if `quoted`."""
@@ -97,7 +107,7 @@ def evaluate(node: Node, values: Mapping[str, Operand], state: State) -> Operand
     if node.kind == "name":
         return values[node.content]
     if node.kind == "contrast":
-        return functions.CONTRASTS[node.content]
+        return CONTRASTS[node.content]
     positional = []
     named = {}
     for at, (keyword, argument) in enumerate(node.arguments):
@@ -117,7 +127,7 @@ def parse_terms(text: str) -> Expression:
     """The right-hand side of a formula."""
     found = _Translation(text)
     code = found.code()
-    names = {key: name for (name, _), key in found.keys.items()}
+    names = {key: name for (name, _, _), key in found.keys.items()}
     calls = tuple(found.calls.values())
     if len(set(names.values())) > MOST_COLUMNS:
         raise too_many_terms()
@@ -136,7 +146,9 @@ def parse_terms(text: str) -> Expression:
     compared = found.used_as("compared").intersection(columns)
     kept = set(columns.values())
     removed = tuple(name for name in names.values() if name not in kept)
-    return Expression(terms, columns, declared, compared, calls, removed)
+    guarded = frozenset(key for (_, _, is_guarded), key in found.keys.items() if is_guarded)
+    tested = found.used_as("tested").intersection(columns)
+    return Expression(terms, columns, declared, compared, calls, removed, guarded, tested)
 
 
 @dataclass
@@ -144,15 +156,18 @@ class _Translation:
     """The placeholder of each column and use, and the calls, as they are met."""
 
     text: str
-    keys: dict[tuple[str, str], str] = field(default_factory=dict)
+    keys: dict[tuple[str, str, bool], str] = field(default_factory=dict)
     calls: dict[str, Node] = field(default_factory=dict)
 
     def used_as(self, use: str) -> frozenset[str]:
-        return frozenset(key for (_, its_use), key in self.keys.items() if its_use == use)
+        return frozenset(key for (_, its_use, _), key in self.keys.items() if its_use == use)
 
     def code(self) -> str:
         tokens = tokenize(self.text)
-        pieces = []
+        constants = _constants(tokens)
+        # As in R, the last 0 or 1 decides, in whatever brackets it stands.
+        has_intercept = constants[max(constants)] if constants else True
+        pieces = [] if has_intercept else ["0 +"]
         at = 0
         while at < len(tokens):
             start = at
@@ -168,8 +183,7 @@ class _Translation:
                 pieces.append(self._key(token.name, ""))
             else:
                 self._check(token, tokens[start - 1] if start else token, following)
-                # Formulaic would add the main effect of b to a %in% b.
-                pieces.append(":" if token.is_symbol("%in%") else token.text)
+                pieces.append(_NO_TERMS if start in constants else token.text)
             ends_term = token.kind != "symbol" or token.is_symbol(")", "{")
             if ends_term and at < len(tokens) and tokens[at].kind != "symbol":
                 raise InputError(
@@ -194,32 +208,69 @@ class _Translation:
                 "I(...), as in I(x > 2), and unusual column names between backticks: `2015`."
             )
 
-    def _key(self, name: str, use: str) -> str:
-        return self.keys.setdefault((name, use), placeholder(len(self.keys)))
+    def _key(self, name: str, use: str, is_guarded: bool = False) -> str:
+        return self.keys.setdefault((name, use, is_guarded), placeholder(len(self.keys)))
 
     def _term(self, node: Node) -> str:
         used: list[str] = []
-        self.calls[node.shown] = self._resolved(node, "", used)
+        self.calls[node.shown] = self._resolved(node, "", used, frozenset())
         if not used:
             raise InputError(f"The term {node.shown} uses no column. Remove it from the formula.")
         return f"_term({list(self.calls).index(node.shown)}, {', '.join(dict.fromkeys(used))})"
 
-    def _resolved(self, node: Node, use: str, used: list[str]) -> Node:
+    def _resolved(self, node: Node, use: str, used: list[str], guarded: frozenset[str]) -> Node:
         """The tree with placeholders for columns, and the arguments of its calls checked."""
         if node.kind != "call":
             if use == "contrast" and functions.is_contrast(node.content):
                 return node._replace(kind="contrast")
-            if node.kind == "name":
-                used.append(self._key(node.content, use))
-                return node._replace(content=used[-1])
-            return node
-        arguments = tuple(
-            (key and key.replace(".", "_"), self._resolved(argument, _use(node, at), used))
-            for at, (key, argument) in enumerate(node.arguments)
-        )
-        node = node._replace(arguments=arguments)
+            if node.kind != "name":
+                return node
+            # Anywhere else, Inf may be a column of inflation.
+            if use == "listed" and node.content in ("Inf", "np.inf"):
+                return node._replace(kind="value", content=math.inf)
+            use = "" if use == "listed" else use
+            used.append(self._key(node.content, use, node.content in guarded))
+            return node._replace(content=used[-1])
+        arguments = []
+        for at, (key, argument) in enumerate(node.arguments):
+            inherits = use == "listed" and node.content in ("-x", "+x")
+            its_use = use if inherits else _use(node, at)
+            its_guarded = guarded | guarded_columns(node, at)
+            if (
+                its_use == "tested"
+                and argument.content == "factor"
+                and len(argument.arguments) == 1
+            ):
+                argument, its_use = argument.arguments[0][1], "compared"
+            resolved = self._resolved(argument, its_use, used, its_guarded)
+            arguments.append((key and key.replace(".", "_"), resolved))
+        node = node._replace(arguments=tuple(arguments))
         _check_arguments(node)
+        if node.content == "is.na" and arguments[0][1].content in self.used_as("tested"):
+            return node._replace(content="I")
         return node
+
+
+def _constants(tokens: list[Token]) -> dict[int, bool]:
+    """The position of each 0 or 1 among the terms, and whether it asks for an intercept."""
+    asks = {}
+    # Whether each open bracket is subtracted, and whether the current term is.
+    brackets = [False]
+    subtracted = False
+    for at, token in enumerate(tokens):
+        previous = tokens[max(at - 1, 0)]
+        if token.in_call or previous.is_symbol("^", "**"):
+            continue
+        if token.is_symbol("(") and previous.kind != "name":
+            brackets.append(subtracted)
+        elif token.is_symbol(")"):
+            subtracted = brackets.pop()
+        elif token.is_symbol("+", "-"):
+            outer = subtracted if previous.is_symbol("+", "-") else brackets[-1]
+            subtracted = outer != (token.text == "-")
+        elif token.kind == "number" and token.text in ("0", "1"):
+            asks[at] = (token.text == "1") != subtracted
+    return asks
 
 
 def _use(call: Node, at: int) -> str:
@@ -229,16 +280,21 @@ def _use(call: Node, at: int) -> str:
         return "factor"
     if call.content == "C" and keyword in (None, "contr"):
         return "contrast"
-    if call.content in ("==", "!=", "%in%"):
-        other = call.arguments[1 - at][1]
-        items = [item for _, item in other.arguments] if other.content == "c" else [other]
-        if any(item.kind == "value" and isinstance(item.content, str) for item in items):
-            return "compared"
-    return ""
+    if call.content in functions.COMPARISONS and _is_text_or_date(call.arguments[1 - at][1]):
+        return "compared"
+    return {"c": "listed", "is.na": "tested", "as.Date": "compared"}.get(call.content, "")
+
+
+def _is_text_or_date(node: Node) -> bool:
+    if node.kind != "call":
+        return node.kind == "value" and isinstance(node.content, str)
+    if node.content in ("c", "I"):
+        return any(_is_text_or_date(item) for _, item in node.arguments)
+    return node.content == "as.Date"
 
 
 @functools.cache
-def _function(name: str) -> tuple[functions.Function, inspect.Signature]:
+def _function(name: str) -> tuple[Function, inspect.Signature]:
     function = functions.find(name)
     if function is None:
         remedy = f"{nearest(name, functions.FUNCTIONS)} Otherwise add the values as a column."
@@ -258,5 +314,7 @@ def _check_arguments(call: Node) -> None:
             *range(len(call.arguments) - len(keywords)), **dict.fromkeys(keywords + state)
         )
     except TypeError as error:
-        names = ", ".join(name for name in signature.parameters if name != "_state")
+        names = ", ".join(
+            name.replace("_", ".") for name in signature.parameters if name != "_state"
+        )
         raise InputError(f"In {call.shown}: {error}. Write {call.content}({names}).") from None

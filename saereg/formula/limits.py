@@ -29,6 +29,8 @@ def too_many_terms() -> InputError:
 
 
 def _product(operator: Operator, left: _TermSet, right: _TermSet) -> _TermSet:
+    if operator.symbol == "/" and not left:
+        raise InputError("Between terms, / nests one in another. For a ratio write I(1 / x).")
     if len(left) * len(right) > _MOST_PAIRS:
         raise too_many_terms()
     terms = operator.to_terms(left, right)
@@ -43,6 +45,11 @@ def _power(colon: Operator, terms: _TermSet, order: _TermSet) -> _TermSet:
     return functools.reduce(functools.partial(_product, colon), copies)
 
 
+def _nested(terms: _TermSet, within: _TermSet) -> _TermSet:
+    """R's `a %in% (b + c)` is a:b:c. Formulaic would add the main effects of b and c."""
+    return OrderedSet(functools.reduce(Term.__mul__, within, term) for term in terms)
+
+
 class _BoundedResolver(DefaultOperatorResolver):
     @property
     def operators(self) -> list[Operator]:
@@ -50,6 +57,15 @@ class _BoundedResolver(DefaultOperatorResolver):
         colon = next(operator for operator in usual if operator.symbol == ":")
 
         def bounded(operator: Operator) -> Operator:
+            if operator.symbol == "in":
+                # In R it binds more tightly than * and less so than :.
+                return Operator(
+                    "in",
+                    arity=2,
+                    precedence=colon.precedence - 1,
+                    associativity="left",
+                    to_terms=_nested,
+                )
             if operator.symbol in ("^", "**"):
                 expand = functools.partial(_power, colon)
             elif operator.symbol in ("*", "/", ":"):

@@ -42,7 +42,7 @@ def parse_formula(
     if not left:
         raise InputError(f"The formula {formula!r} needs a response on the left of the ~.")
     tokens = tokenize(left)
-    response = parse_terms(f"0 + {left}" if len(tokens) == 1 else f"0 + I({left})")
+    response = parse_response(left)
     if not response.columns:
         raise InputError(f"The response in {formula!r} must be a column, or a function of one.")
     if "." in right and any(token.is_dot for token in tokenize(right)):
@@ -53,6 +53,11 @@ def parse_formula(
     if len(tokens) == 1 and tokens[0].name in fixed.columns.values():
         raise InputError(f"The response {left!r} is on both sides of the formula. Remove one.")
     return ModelFormula(left, response, fixed, parse_terms(random) if random else None, group)
+
+
+def parse_response(text: str) -> Expression:
+    """The left side of a formula, where operators are arithmetic."""
+    return parse_terms(f"0 + {text}" if len(tokenize(text)) == 1 else f"0 + I({text})")
 
 
 def update_formula(old: ModelFormula, new: str) -> str:
@@ -71,8 +76,6 @@ def update_formula(old: ModelFormula, new: str) -> str:
     else:
         random_text = old.random_text if keeps_old else ""
     right = _replace_dots(right, str(old.fixed))
-    if keeps_old and not old.fixed.has_intercept:
-        right = f"0 + {right}"
     updated = parse_formula(f"{left} ~ {' + '.join(filter(None, [right, random_text]))}")
     known = old.fixed.columns.values()
     unknown = [name for name in updated.fixed.removed if name not in known]
@@ -97,13 +100,9 @@ def _as_text(formula: object) -> str:
 
 
 def _replace_dots(text: str, replacement: str, *, in_calls: bool = False) -> str:
-    tokens = tokenize(text)
-    for at in reversed(range(len(tokens))):
-        token = tokens[at]
+    for token in reversed(tokenize(text)):
         if token.is_dot or (in_calls and token.text == "."):
-            # Brackets would hide a "0 +" from the terms around them.
-            bare = at == 0 and all(after.is_symbol("+", "-") for after in tokens[1:2])
-            new = replacement if bare or in_calls else f"({replacement})"
+            new = replacement if in_calls else f"({replacement})"
             text = text[: token.start] + new + text[token.end :]
     return text
 

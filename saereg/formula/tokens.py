@@ -10,7 +10,7 @@ _TOKEN = re.compile(
     rf"""(?P<quoted>`[^`]+`)
     |(?P<string>"[^"\\\n]*"|'[^'\\\n]*')
     |(?P<number>([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?(?!{_NAME_CHARACTER}))
-    |(?P<name>{_NAME_CHARACTER}+)
+    |(?P<name>((base|stats|splines)::)?{_NAME_CHARACTER}+)
     |(?P<symbol>%in%|%/?%|\*\*|[=!<>]=|[-+*/:^~|&()\[\]{{}},=<>!%])
     |(?P<other>\S)""",
     re.VERBOSE,

@@ -89,7 +89,7 @@ def build_area_design(
             f"No row of {table.argument} has a value of {formula.response_text}, its precision "
             "and all covariates, so there is nothing to fit."
         )
-    terms, x = Terms.learn(variables.subset(sampled))
+    terms, x = Terms.learn(variables.subset(sampled), len(table))
     require_columns(terms.names)
     if not sampled.all():
         x_sampled = x
