@@ -38,6 +38,10 @@ class Variables:
         values: dict[str, Values] = {}
         for key, name in expression.columns.items():
             column = table.column(name, "the formula")
+            if key in expression.tested:
+                known = table.numbers_or_none(name)
+                values[key] = 1.0 * pd.isna(_categories(column, name) if known is None else known)
+                continue
             if factors is not None:
                 numbers = None if key in factors else table.numbers(name)
             elif key in declared or _is_declared_category(column):
@@ -54,7 +58,7 @@ class Variables:
         masks: dict[str, Mask] = {}
         for key, value in self.values.items():
             mask = pd.isna(value)
-            if mask.any():
+            if mask.any() and key not in self.expression.guarded:
                 name = self.expression.columns[key]
                 masks[name] = mask | masks.get(name, False)
         return masks
