@@ -1,24 +1,110 @@
 """Responses of the logit models: counts out of trials, or one of two outcomes."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from saereg._arrays import Array
 from saereg.exceptions import DataWarning, InputError, listing, warn
-from saereg.formula.model_formula import ModelFormula
+from saereg.formula.calls import CallReader
+from saereg.formula.model_formula import ModelFormula, parse_response
 from saereg.formula.terms import response_values
+from saereg.formula.tokens import tokenize
 from saereg.formula.variables import Variables
 from saereg.tables.table import Table
 
 
-def counts_and_trials(table: Table, formula: ModelFormula, trials: str) -> tuple[Array, Array]:
-    """Counts, NaN where there are no trials or their number is missing, and the trials."""
-    cases = response_values(formula.response, table)
+class CountResponse(NamedTuple):
+    """Counts, NaN where there are no trials or their number is missing, and the trials.
+
+    `trials_name` is the column of trials or the sum that gives them; `quantity` names the share.
+    """
+
+    cases: Array
+    sizes: Array
+    trials_name: str
+    quantity: str
+
+
+def refuse_offset(formula: ModelFormula) -> None:
+    """Say what to do in a logit model, where an offset cannot move to the response."""
+    for call in formula.fixed.calls:
+        if call.content == "offset":
+            raise InputError(
+                f"A logit model here takes no {call.shown}. If it is the size of the area, pass "
+                "that column as trials= and remove the term. Otherwise make it a covariate: "
+                f"I({call.shown.removeprefix('offset(')}."
+            )
+
+
+def count_response(table: Table, formula: ModelFormula, trials: str | None) -> CountResponse | None:
+    """From `cbind(cases, failures)` or from a count and `trials`; None without either."""
+    bound = _bound_counts(formula.response_text)
+    if bound is None:
+        if trials is None:
+            return None
+        name, total = formula.response_text, trials
+        cases = response_values(formula.response, table)
+        sizes = table.numbers(trials, "trials")
+        quantity = f"{name} / {trials}"
+    else:
+        name, total = bound
+        cases = response_values(parse_response(name), table)
+        sizes = response_values(parse_response(total), table)
+        quantity = f"{_bracketed(name)} / {_bracketed(total)}"
+        if trials is None:
+            tokens = tokenize(total)
+            total = tokens[0].name if len(tokens) == 1 else total
+        else:
+            total = trials
+            sizes = _agreeing_trials(table, sizes, trials, formula.response_text)
+    return CountResponse(_checked_counts(table, cases, sizes, name, total), sizes, total, quantity)
+
+
+def _bound_counts(response: str) -> tuple[str, str] | None:
+    """The cases and the trials of `cbind(cases, failures)`, as they would stand in a formula."""
+    tokens = tokenize(response)
+    if [token.text for token in tokens[:2]] != ["cbind", "("]:
+        return None
+    reader = CallReader(tokens, 0, response)
+    call = reader.operand()
+    if len(call.arguments) != 2 or reader.at < len(tokens):
+        raise InputError(
+            f"The response {response} must be two counts: write cbind(cases, n - cases)."
+        )
+    cases, failures = (node for _, node in call.arguments)
+    if failures.kind == "call" and failures.content == "-":
+        total, taken = (node for _, node in failures.arguments)
+        # The column itself is exact, and is known where the count is not.
+        if total.kind == "name" and taken.shown == cases.shown:
+            return cases.shown, total.shown
+    return cases.shown, f"{_bracketed(cases.shown)} + {_bracketed(failures.shown)}"
+
+
+def _bracketed(text: str) -> str:
+    outer = [token for token in tokenize(text) if token.depth == 0]
+    is_compound = any(token.kind == "symbol" and token.text not in "()" for token in outer)
+    return f"({text})" if is_compound else text
+
+
+def _agreeing_trials(table: Table, sums: Array, trials: str, response: str) -> Array:
     sizes = table.numbers(trials, "trials")
-    name = formula.response_text
+    differs = np.abs(sums - sizes) > 1e-9 * np.abs(sizes)
+    if differs.any():
+        raise InputError(
+            f"The counts of {response} do not add up to column {trials!r} (trials) in "
+            f"{table.rows(differs)}. The second count is the failures, as in "
+            "cbind(cases, n - cases), and then trials=None will do."
+        )
+    return np.where(np.isnan(sizes), sums, sizes)
+
+
+def _checked_counts(table: Table, cases: Array, sizes: Array, name: str, trials: str) -> Array:
     negative = (cases < 0) | (sizes < 0)
     if negative.any():
         raise InputError(
-            f"{name} or column {trials!r} (trials) is negative in {table.rows(negative)}."
+            f"{name} or {trials!r} (trials) is negative in {table.rows(negative)}. Correct these "
+            "values or set them to missing."
         )
     above = cases > sizes * (1 + 1e-12)
     if above.any():
@@ -36,7 +122,7 @@ def counts_and_trials(table: Table, formula: ModelFormula, trials: str) -> tuple
         warn(
             f"{name} looks like proportions, but is taken as counts out of {trials!r}.", DataWarning
         )
-    return np.where(sizes > 0, np.minimum(cases, sizes), np.nan), sizes
+    return np.where(sizes > 0, np.minimum(cases, sizes), np.nan)
 
 
 def binary_response(table: Table, formula: ModelFormula) -> tuple[Array, str | None]:
@@ -62,7 +148,8 @@ def _not_binary(formula: ModelFormula, found: str) -> InputError:
     name = formula.response_text
     return InputError(
         f"The response {name} is not binary: it has {found}. It must hold 0 and 1, booleans or two "
-        f"labels. Write a comparison such as I({name} == ...), or pass trials= for counts."
+        f"labels. Write a comparison such as I({name} == ...), or for counts pass trials= "
+        "or write cbind(cases, n - cases)."
     )
 
 

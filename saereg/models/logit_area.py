@@ -9,8 +9,9 @@ from saereg._parallel import one_thread
 from saereg.analysis.call import Call
 from saereg.analysis.record import record_fit
 from saereg.estimators.logit_area import LogitArea
+from saereg.exceptions import InputError
 from saereg.inputs.areas import area_formula, area_table, build_area_design
-from saereg.inputs.counts import counts_and_trials
+from saereg.inputs.counts import count_response, refuse_offset
 from saereg.inputs.grid import build_grid
 from saereg.inputs.penalties import ElasticNet
 from saereg.models.logit_input import LogitSample, solve_logit
@@ -27,14 +28,14 @@ from saereg.tables.table import Table
 class LogitAreaSpec(LogitSpec):
     """The arguments of `logit_area`."""
 
-    trials: str
+    trials: str | None
     area: str | None
 
 
 def logit_area(
     formula: str,
     data: Any,
-    trials: str,
+    trials: str | None = None,
     *,
     area: str | None = None,
     penalty: str | ElasticNet | None = None,
@@ -52,10 +53,11 @@ def logit_area(
     Parameters
     ----------
     formula
-        An R formula whose response is the count. A missing count, or zero trials, marks an
-        unsampled area.
+        An R formula whose response is the count, or ``cbind(cases, n - cases)``. A missing
+        count, or zero trials, marks an unsampled area.
     trials
-        The column with the number of trials. Effective counts and sizes need not be whole.
+        The column with the number of trials, unless ``cbind`` gives them. Effective counts and
+        sizes need not be whole.
     n_quad
         The number of adaptive Gauss-Hermite nodes; 1 is Laplace's approximation.
     data, area, penalty, missing, start, tol, max_iter
@@ -105,7 +107,14 @@ def _fit(spec: LogitAreaSpec) -> Fit:
     table = area_table(Table.of(spec.data), spec.area)
     roles = [name for name in (spec.area, spec.trials) if isinstance(name, str)]
     parsed = area_formula(spec.formula, table, roles)
-    cases, sizes = counts_and_trials(table, parsed, spec.trials)
+    refuse_offset(parsed)
+    counts = count_response(table, parsed, spec.trials)
+    if counts is None:
+        raise InputError(
+            f"logit_area needs the number of trials behind {parsed.response_text}. Name their "
+            "column in trials=, or write the response as cbind(cases, n - cases)."
+        )
+    cases, sizes = counts.cases, counts.sizes
     design = build_area_design(table, parsed, cases, ~np.isnan(cases), spec.missing)
     grid = build_grid(table, spec.area, None, None, design.sampled)
     rows = np.flatnonzero(design.sampled)[np.argsort(grid.cells[design.sampled])]
@@ -125,4 +134,4 @@ def _fit(spec: LogitAreaSpec) -> Fit:
     )
     call = Call(logit_area, parsed, replace(spec, data=table.frame))
     layout = AreaLayout.of(design, grid, *binomial_shares(cases, sizes), spec.area)
-    return Fit(record_fit(call, model, layout, spec.trials))
+    return Fit(replace(record_fit(call, model, layout), quantity=counts.quantity))

@@ -11,7 +11,7 @@ from saereg.analysis.record import record_fit
 from saereg.estimators.logit_unit import LogitUnit
 from saereg.inputs.census import census_source, require_single_units
 from saereg.inputs.census_rows import census_rows
-from saereg.inputs.counts import binary_response, counts_and_trials
+from saereg.inputs.counts import binary_response, count_response, refuse_offset
 from saereg.inputs.penalties import ElasticNet
 from saereg.inputs.population import read_population
 from saereg.inputs.units import build_unit_design, unit_formula
@@ -54,7 +54,8 @@ def logit_unit(
     ----------
     formula
         An R formula with ``(1 | area)``. The response holds 0 and 1, booleans, or two labels, of
-        which the later one counts as a case.
+        which the later one counts as a case. For rows that stand for several units, it may be
+        ``cbind(cases, n - cases)``.
     census
         As in `bhf`. Population means will not do, since the model is not linear.
     trials
@@ -104,12 +105,14 @@ def _fit(spec: LogitUnitSpec) -> Fit:
     source = None if spec.census is None else census_source(spec.census)
     parsed = unit_formula(spec.formula, table.frame.columns, [spec.trials], slopes=False)
     sizes, event = np.ones(len(table)), None
-    if spec.trials is None:
+    refuse_offset(parsed)
+    counts = count_response(table, parsed, spec.trials)
+    if counts is None:
         cases, event = binary_response(table, parsed)
     else:
-        cases, sizes = counts_and_trials(table, parsed, spec.trials)
+        cases, sizes = counts.cases, counts.sizes
         if source is not None:
-            require_single_units(source, spec.trials)
+            require_single_units(source, counts.trials_name)
     design = build_unit_design(table, parsed, cases, spec.missing, trials=sizes)
     population = read_population(design, None, None, source)
     # An order that neither the rows' order nor the columns' units change, for seeded draws.
@@ -135,4 +138,5 @@ def _fit(spec: LogitUnitSpec) -> Fit:
         )
     call = Call(logit_unit, parsed, replace(spec, data=table.frame, census=source))
     layout = UnitLayout(design, population, {"census": source}, order)
-    return Fit(record_fit(call, model, layout, spec.trials))
+    record = record_fit(call, model, layout)
+    return Fit(record if counts is None else replace(record, quantity=counts.quantity))
