@@ -35,7 +35,7 @@ class FitRecord:
         return (*self.data_notes, *self.fit_notes)
 
 
-def record_fit(call: Call, model: Model, layout: Layout, trials: str | None = None) -> FitRecord:
+def record_fit(call: Call, model: Model, layout: Layout, quantity: str | None = None) -> FitRecord:
     """The record of a new fit, with a warning for whatever makes it doubtful."""
     with one_thread:
         description = model.describe()
@@ -48,6 +48,5 @@ def record_fit(call: Call, model: Model, layout: Layout, trials: str | None = No
             "not rely on this fit. See score(); raise max_iter, or simplify the model."
         )
         warn(notes[-1], ConvergenceWarning)
-    response = call.formula.response_text
-    quantity = response if trials is None else f"{response} / {trials}"
+    quantity = quantity or call.formula.response_text
     return FitRecord(call, model, layout, description, quantity, notes_so_far(), tuple(notes))

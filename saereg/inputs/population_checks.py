@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from saereg._arrays import Array
 from saereg.exceptions import DataWarning, warn
 from saereg.inputs.population import Population
 from saereg.inputs.units import UnitDesign
@@ -14,20 +15,23 @@ _BENDS = re.compile(
 _CONDITION = re.compile(r"[<>=]|%in%")
 
 
-def warn_of_other_scales(design: UnitDesign, population: Population, source: str) -> None:
+def warn_of_other_scales(
+    design: UnitDesign, population: Population, source: str, trials: Array | None = None
+) -> None:
     """Compare each column's mean in the sample with that in the population of the same areas.
 
     Unequal selection moves a mean by a standard deviation or so. Totals given for means, or
-    fractions for percent, move it by a large factor or many standard deviations.
+    fractions for percent, move it by a large factor or many standard deviations. `trials` is
+    the number of units that each row of the sample stands for.
     """
     sampled = population.sampled >= 0
     if not sampled.any():
         return
-    counts = design.counts[population.sampled[sampled]]
+    units = np.ones(len(design.x)) if trials is None else trials
+    counts = np.bincount(design.codes, units)[population.sampled[sampled]]
     shares, by_area = counts / counts.sum(), population.x_means[sampled]
-    ours, theirs = design.x.mean(axis=0), shares @ by_area
-    spread = np.sqrt(np.maximum(np.einsum("np,np->p", design.x - ours, design.x - ours), 0))
-    spread /= np.sqrt(len(design.x))
+    ours, theirs = units @ design.x / units.sum(), shares @ by_area
+    spread = np.sqrt(units @ (design.x - ours) ** 2 / units.sum())
     is_far = np.sqrt(shares @ (by_area - ours) ** 2) > 3 * spread
     is_clear = np.abs(theirs - ours) > 6 * spread / np.sqrt(counts.sum())
     smaller, larger = np.sort(np.abs([ours, theirs]), axis=0)
@@ -35,9 +39,9 @@ def warn_of_other_scales(design: UnitDesign, population: Population, source: str
         column = design.x[:, at]
         if np.isin(column, (0, 1)).all():
             # A survey may well take ten times its share of a small group.
-            is_suspect = by_area[:, at].max() > 1 or theirs[at] < ours[at] / 40
+            is_suspect = by_area[:, at].max() > 1 or larger[at] > 40 * smaller[at]
         else:
-            is_suspect = is_far[at] or abs(ours[at]) > 6 * spread[at] / np.sqrt(len(column))
+            is_suspect = is_far[at] or abs(ours[at]) > 6 * spread[at] / np.sqrt(units.sum())
         if is_suspect:
             warn(
                 f"{design.terms.names[at]!r} averages {ours[at]:.4g} in the sample, but "

@@ -9,7 +9,7 @@ from saereg._parallel import one_thread
 from saereg.analysis.call import Call
 from saereg.analysis.record import record_fit
 from saereg.estimators.logit_area import LogitArea
-from saereg.exceptions import InputError
+from saereg.exceptions import InputError, noted_warnings
 from saereg.inputs.areas import area_formula, area_table, build_area_design
 from saereg.inputs.counts import count_response, refuse_offset
 from saereg.inputs.grid import build_grid
@@ -99,7 +99,7 @@ def logit_area(
         tol=tol,
         max_iter=max_iter,
     )
-    with one_thread:
+    with one_thread, noted_warnings():
         return _fit(spec)
 
 
@@ -134,4 +134,4 @@ def _fit(spec: LogitAreaSpec) -> Fit:
     )
     call = Call(logit_area, parsed, replace(spec, data=table.frame))
     layout = AreaLayout.of(design, grid, *binomial_shares(cases, sizes), spec.area)
-    return Fit(replace(record_fit(call, model, layout), quantity=counts.quantity))
+    return Fit(record_fit(call, model, layout, counts.quantity))

@@ -9,11 +9,13 @@ from saereg._parallel import one_thread
 from saereg.analysis.call import Call
 from saereg.analysis.record import record_fit
 from saereg.estimators.logit_unit import LogitUnit
+from saereg.exceptions import noted_warnings
 from saereg.inputs.census import census_source, require_single_units
 from saereg.inputs.census_rows import census_rows
 from saereg.inputs.counts import binary_response, count_response, refuse_offset
 from saereg.inputs.penalties import ElasticNet
 from saereg.inputs.population import read_population
+from saereg.inputs.population_checks import warn_of_other_scales
 from saereg.inputs.units import build_unit_design, unit_formula
 from saereg.models.logit_input import LogitSample, solve_logit
 from saereg.models.specs import LogitSpec
@@ -96,7 +98,7 @@ def logit_unit(
         tol=tol,
         max_iter=max_iter,
     )
-    with one_thread:
+    with one_thread, noted_warnings():
         return _fit(spec)
 
 
@@ -115,6 +117,8 @@ def _fit(spec: LogitUnitSpec) -> Fit:
             require_single_units(source, counts.trials_name)
     design = build_unit_design(table, parsed, cases, spec.missing, trials=sizes)
     population = read_population(design, None, None, source)
+    if population is not None:
+        warn_of_other_scales(design, population, "census", sizes[design.used])
     # An order that neither the rows' order nor the columns' units change, for seeded draws.
     spans = np.ptp(design.x, axis=0)
     order = np.lexsort((design.y, design.x @ (1 / np.where(spans > 0, spans, 1)), design.codes))
@@ -138,5 +142,4 @@ def _fit(spec: LogitUnitSpec) -> Fit:
         )
     call = Call(logit_unit, parsed, replace(spec, data=table.frame, census=source))
     layout = UnitLayout(design, population, {"census": source}, order)
-    record = record_fit(call, model, layout)
-    return Fit(record if counts is None else replace(record, quantity=counts.quantity))
+    return Fit(record_fit(call, model, layout, None if counts is None else counts.quantity))

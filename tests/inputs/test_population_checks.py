@@ -79,3 +79,15 @@ def test_the_remedy_for_mean_logs_gives_means(census):
     direct = sae.direct("y", census[::10], "area", variance="pooled").join(means.percent)
     table = sae.fh("direct ~ percent", direct, "sampling_var", transform="log").estimates()
     assert table.estimate.mean() == pytest.approx(census.y.mean(), rel=0.02)
+
+
+def test_grouped_rows_count_by_their_trials():
+    # A rare group has as many rows as the common one, but a thousandth of the units.
+    rng = np.random.default_rng(0)
+    cells = pd.DataFrame({"area": np.repeat(range(20), 2), "rare": [0, 1] * 20, "n": [500, 1] * 20})
+    cells["k"] = rng.binomial(cells.n, np.repeat(rng.uniform(0.2, 0.6, 20), 2))
+    census = cells.loc[cells.index.repeat([1000, 2] * 20), ["area", "rare"]]
+    formula = "cbind(k, n - k) ~ rare + (1 | area)"
+    assert sae.logit_unit(formula, cells, census=census).summary().notes == ()
+    with pytest.warns(sae.DataWarning, match="'rare' averages 0.001996 in the sample"):
+        sae.logit_unit(formula, cells, census=census.assign(rare=100 * census.rare))
