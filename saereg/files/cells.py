@@ -3,6 +3,7 @@
 import re
 from typing import Any, TypeAlias
 
+from saereg.tables.marks import is_annotated, is_mark
 from saereg.tables.text import MISSING_MARKS, read_number
 
 # Stripped text, "" where empty; a sheet also has numbers, booleans and dates.
@@ -39,6 +40,16 @@ def is_number(cell: Cell) -> bool:
     if isinstance(cell, str):
         return number(cell, ".") is not None or number(cell, ",") is not None
     return isinstance(cell, int | float) and not isinstance(cell, bool)
+
+
+def is_gap(cell: Cell) -> bool:
+    """As `is_missing`, with the marks of statistical agencies."""
+    return is_missing(cell) or (isinstance(cell, str) and is_mark(cell))
+
+
+def is_value(cell: Cell) -> bool:
+    """As `is_number`, with or without a flag or a unit."""
+    return is_number(cell) or (isinstance(cell, str) and is_annotated(cell))
 
 
 def as_text(cell: Cell) -> str:

@@ -1,5 +1,6 @@
 """The refusals that the readers of all formats share."""
 
+import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
@@ -7,10 +8,12 @@ import pandas as pd
 
 from saereg.exceptions import InputError, listing, nearest
 
+_ENCODING = re.compile(r"encoding|codec|character set|byte sequence", re.IGNORECASE)
+
 
 @contextmanager
 def parsing(source: str, kind: str, remedy: str = "") -> Iterator[None]:
-    """Turn a parser's failure into an `InputError`."""
+    """Turn a parser's failure into an `InputError`. `remedy` continues "save it again"."""
     try:
         yield
     except (InputError, ImportError, PermissionError):
@@ -18,6 +21,8 @@ def parsing(source: str, kind: str, remedy: str = "") -> Iterator[None]:
     # The parsers document no list of errors, and raise zip, XML, key and type errors alike.
     except Exception as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
+        if kind in ("Stata", "SPSS", "SAS") and _ENCODING.search(cause):
+            remedy = ', or give its encoding, such as encoding="cp1252"'
         raise InputError(
             f"{source} cannot be read as {kind} data ({cause}). It may be damaged or in another "
             f"format: save it again{remedy}."
@@ -34,10 +39,12 @@ def check_frame(frame: pd.DataFrame, text: list[str], source: str) -> None:
     check_names(text, list(frame.columns), source)
 
 
-def check_names(text: list[str], names: Collection[str], source: str) -> None:
-    """Refuse a name in `text` that is no column."""
-    for name in text:
+def check_names(
+    wanted: list[str], names: Collection[str], source: str, argument: str = "text"
+) -> None:
+    """Refuse a name in `argument` that is no column."""
+    for name in wanted:
         if name not in names:
             raise InputError(
-                f"{source} has no column {name!r}, named in text. {nearest(name, names)}"
+                f"{source} has no column {name!r}, named in {argument}. {nearest(name, names)}"
             )

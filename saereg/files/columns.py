@@ -3,7 +3,7 @@
 import datetime
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,10 @@ import pandas as pd
 from saereg.exceptions import DataWarning, InputError, listing, warn
 from saereg.files.cells import Cell, Row, as_text, is_missing, is_number, number
 from saereg.files.checks import check_names
+from saereg.files.missing import MissingValues
+from saereg.tables.arrow import EXACT
+from saereg.tables.marks import Annotations, annotations
 
-# Whole numbers from here on lose digits as floats.
-EXACT = 2**53
 _CODE = re.compile(r"[0０]\d")
 _WHOLE = re.compile(r"[-+]?\d{1,19}")
 _LONG_CODE = re.compile(r"[0-9]{16,}")
@@ -30,6 +31,7 @@ def frame_of(
     names: list[str],
     body: list[Row],
     text: list[str],
+    missing: MissingValues,
     decimal: str | None,
     sep: str | None,
     source: str,
@@ -44,6 +46,8 @@ def frame_of(
     unique = _unique_names([name for name, _ in used], source)
     columns = {name: cells for name, (_, cells) in zip(unique, used, strict=True)}
     check_names(text, unique, source)
+    missing.check(unique, source)
+    columns = {name: _blanked(cells, missing.marks(name)) for name, cells in columns.items()}
     readings = {}
     proven = set()
     for name, cells in columns.items():
@@ -59,12 +63,16 @@ def frame_of(
         if name in readings:
             values = _chosen_reading(readings[name], proven, decimal, sep, source)
         if values is not None:
-            result[name] = _numeric_column(cells, readings[name].texts, values)
+            result[name] = _reported_numbers(cells, readings[name], values, missing)
         elif name in text:
             result[name] = _label_column(cells, guarded, {""})
         else:
             result[name] = _non_numeric_column(cells, guarded)
     return pd.DataFrame(result)
+
+
+def _blanked(cells: tuple[Cell, ...], marks: frozenset[str]) -> tuple[Cell, ...]:
+    return tuple("" if as_text(cell) in marks else cell for cell in cells) if marks else cells
 
 
 def _unique_names(names: list[str], source: str) -> list[str]:
@@ -100,6 +108,7 @@ class _Readings:
     name: str
     texts: list[str]
     values: dict[str, list[float]]
+    marks: Annotations | None = None
 
     @classmethod
     def of(cls, name: str, texts: list[str]) -> "_Readings":
@@ -191,7 +200,28 @@ def _possible_readings(name: str, cells: Sequence[Cell]) -> _Readings | None:
         return None
     if any(map(_LONG_CODE.fullmatch, texts)) and all(text.isdigit() for text in texts):
         return None
-    return _Readings.of(name, texts)
+    plain = _Readings.of(name, texts)
+    if plain.values:
+        return plain
+    marks = annotations(texts, sum(not isinstance(cell, str) for cell in distinct))
+    if marks is None:
+        return None
+    gaps = set(marks.missing)
+    bare = dict.fromkeys(marks.numbers.get(text, text) for text in texts if text not in gaps)
+    return replace(_Readings.of(name, list(bare)), marks=marks)
+
+
+def _reported_numbers(
+    cells: Sequence[Cell], column: _Readings, values: list[float], missing: MissingValues
+) -> pd.Series:
+    """The numbers, with what was set aside to get them noted in `missing`."""
+    if column.marks is not None:
+        cells = [column.marks.numbers.get(cell, cell) for cell in cells]
+        if column.marks.missing:
+            missing.blanked[column.name] = list(column.marks.missing)
+        if column.marks.numbers:
+            missing.trimmed[column.name] = list(column.marks.numbers)
+    return missing.blank(_numeric_column(cells, column.texts, values), column.name)
 
 
 def _numeric_column(cells: Sequence[Cell], texts: list[str], values: list[float]) -> pd.Series:

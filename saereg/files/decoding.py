@@ -50,7 +50,8 @@ def _refuse_binary(text: str, source: str) -> None:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
             f"{source} has a zero byte in line {line}, so it is damaged or is not a text, .xlsx, "
-            "Stata, SPSS or Parquet file. Save it as one of these, or give its encoding=."
+            "Stata, SPSS, SAS or Parquet file. Save it as one of these. If it is UTF-16 text, pass "
+            'encoding="utf-16-le".'
         )
 
 

@@ -1,4 +1,4 @@
-"""Stata and SPSS files, whose columns come with types, formats and value labels."""
+"""Stata, SPSS and SAS files, whose columns come with types, formats and value labels."""
 
 import pickle
 import re
@@ -11,17 +11,22 @@ import numpy as np
 import pandas as pd
 
 from saereg.exceptions import DataWarning, listing, optional_module, warn
+from saereg.files.cells import as_text
 from saereg.files.checks import check_frame, parsing
-from saereg.files.columns import EXACT, text_column
+from saereg.files.columns import text_column
+from saereg.files.dates import with_dates
+from saereg.files.missing import MissingValues
+from saereg.tables.arrow import EXACT
 
-# Display formats with leading zeros: Stata's %05.0f and SPSS's N5.
-_PADDED = re.compile(r"%0(\d\d?)\.0f|N(\d\d?)(?:\.0)?")
-_SAV_PROGRAM = """
+# Display formats with leading zeros: Stata's %05.0f, SPSS's N5 and SAS's Z5.
+_PADDED = re.compile(r"%0(\d\d?)\.0f|[NZ](\d\d?)(?:\.0?)?")
+_READERS = {"SPSS": "read_sav", "SAS": "read_sas7bdat", "SAS transport": "read_xport"}
+_PROGRAM = """
 import pickle, sys
-sys.path[:], path, options = pickle.load(sys.stdin.buffer)
+sys.path[:], reader, path, options = pickle.load(sys.stdin.buffer)
 import pyreadstat
 try:
-    result = pyreadstat.read_sav(path, **options)
+    result = getattr(pyreadstat, reader)(path, **options)
 except Exception as error:
     result = str(error) or type(error).__name__
 pickle.dump(result, sys.stdout.buffer)
@@ -29,41 +34,59 @@ pickle.dump(result, sys.stdout.buffer)
 
 
 def read_labelled(
-    file: Path, kind: str, text: list[str], encoding: str | None, labels: bool
+    file: Path,
+    kind: str,
+    text: list[str],
+    missing: MissingValues,
+    encoding: str | None,
+    labels: bool,
 ) -> pd.DataFrame:
-    """A Stata or SPSS file. Stata's .a to .z and SPSS's user-missing values are missing."""
-    readstat = optional_module("pyreadstat", "io", f"Reading a {kind} file")
-    reader = readstat.read_dta if kind == "Stata" else _read_sav_isolated
-    with parsing(file.name, kind, ", or give its encoding="):
+    """A Stata, SPSS or SAS file. The values .a to .z and SPSS's user-missing ones are missing."""
+    program = kind.removesuffix(" transport")
+    readstat = optional_module("pyreadstat", "io", f"Reading a {program} file")
+    options = {
+        "encoding": encoding,
+        "dates_as_pandas_datetime": True,
+        # The parser knows only some of each program's formats; `with_dates` does the others.
+        "disable_datetime_conversion": program == "SAS",
+    }
+    with parsing(file.name, program):
         if kind == "Stata":
             _check_row_count(file)
-        frame, meta = reader(str(file), encoding=encoding, dates_as_pandas_datetime=True)
+            frame, meta = readstat.read_dta(str(file), **options)
+        else:
+            frame, meta = _read_isolated(_READERS[kind], file, **options)
     check_frame(frame, text, file.name)
+    missing.check(list(frame.columns), file.name)
     columns = {}
     for name in frame.columns:
-        column = _with_natural_type(frame[name])
-        padded = _PADDED.fullmatch(meta.original_variable_types.get(name) or "")
+        layout = meta.original_variable_types.get(name) or ""
+        column = missing.blank(_with_natural_type(frame[name]), name, codes=name not in text)
+        column = with_dates(column, program, layout)
+        padded = _PADDED.fullmatch(layout)
         names = meta.variable_value_labels.get(name) if labels else None
         if padded and _is_whole(column.dropna()) and (column.dropna() >= 0).all():
             column = text_column(column, int(padded[1] or padded[2]))
         elif name in text:
             column = text_column(column)
         elif names:
-            column = _labelled(column, names, file.name)
+            # `na` may name a code by its label.
+            gaps = [code for code, label in names.items() if label in missing.marks(name)]
+            column = _labelled(column.mask(column.isin(gaps)), names, file.name)
         columns[name] = column
     return pd.DataFrame(columns)
 
 
-def _read_sav_isolated(path: str | Path, **options: object) -> tuple[pd.DataFrame, Any]:
-    """As `pyreadstat.read_sav`, but any failure is a `RuntimeError`.
+def _read_isolated(reader: str, path: Path, **options: object) -> tuple[pd.DataFrame, Any]:
+    """As the function `reader` of pyreadstat, but any failure is a `RuntimeError`.
 
     It runs in a process of its own: one wrong byte can crash the C parser, which would take the
     user's interpreter with it.
     """
     # -I keeps modules in the working folder from shadowing the standard library.
     done = subprocess.run(
-        [sys.executable, "-I", "-c", _SAV_PROGRAM],
-        input=pickle.dumps((sys.path, str(path), options)),
+        [sys.executable, "-I", "-c", _PROGRAM],
+        input=pickle.dumps((sys.path, reader, str(path), options)),
         capture_output=True,
         check=False,
     )
@@ -107,10 +130,37 @@ def _with_natural_type(column: pd.Series) -> pd.Series:
     return column.astype(np.int64) if _is_whole(column) else column
 
 
+def _warn_of_some_labels(
+    name: str, codes: list[float | str], names: dict[float | str, str], source: str
+) -> None:
+    """Labels on a few values of a measure are mostly reasons why there is no value."""
+    shown = [f"{as_text(code)} = {label!r}" for code, label in names.items()]
+    # Such codes tend to lie at either end.
+    if len(shown) > 10:
+        shown = [*shown[:4], "...", *shown[-6:]]
+    bare = [_plain(code) for code in codes if code not in names]
+    # Among mostly labelled values, the odd ones out are those without a label.
+    suspects = bare if len(bare) < len(names) else [_plain(code) for code in names]
+    warn(
+        f"Column {name!r} of {source} keeps its codes, because only some values have a label "
+        f"({', '.join(shown)}; none for {listing(bare, 3)}). Name any that stand for no value in "
+        f"na=, as in na={{{name!r}: {suspects[-10:]}}}, or pass labels=False to confirm the codes.",
+        DataWarning,
+    )
+
+
+def _plain(code: float | str) -> float | str:
+    return int(code) if isinstance(code, float) and code.is_integer() else code
+
+
 def _labelled(column: pd.Series, names: dict[float | str, str], source: str) -> pd.Series:
     """The labels, in the order of their codes. A measure with a few labels stays numeric."""
     codes = column.dropna().drop_duplicates().sort_values().tolist()
-    if not codes or not all(names.get(code) for code in codes):
+    named = [code for code in codes if names.get(code)]
+    if not named:
+        return column
+    if len(named) < len(codes):
+        _warn_of_some_labels(str(column.name), codes, {code: names[code] for code in named}, source)
         return column
     categories = pd.Index([names[code] for code in codes])
     if categories.has_duplicates:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from saereg.exceptions import DataWarning, InputError, counted, listing, warn
-from saereg.files.cells import Cell, Row, as_text, filled, is_missing, is_number
+from saereg.files.cells import Cell, Row, as_text, filled, is_gap, is_missing, is_number, is_value
 
 _SAMPLE_ROWS = 300
 _NO_LABEL = re.compile(r"[-–—]*|\(.*\)|\[.*\]")
@@ -20,9 +20,14 @@ _TOTAL = re.compile(r"(grand )?total[et]?|sum|summe|insgesamt|gesamt|ensemble", 
 
 
 def find_table(
-    rows: list[Row], header: int | None, source: str, delimited: bool
+    written: list[Row], header: int | None, source: str, delimited: bool, na: frozenset[str]
 ) -> tuple[list[str], list[Row]]:
     """The names, "" where there is none, and the rows of data, all of one length."""
+    # The user's marks for no value must not pass for words, which would suggest a header.
+    words = {mark for mark in na if mark and not is_number(mark)}
+    rows = (
+        [["NA" if cell in words else cell for cell in row] for row in written] if words else written
+    )
     used = [i for i, row in enumerate(rows) if row.count("") < len(row)]
     if not used:
         raise InputError(f"{source} is empty.")
@@ -33,7 +38,7 @@ def find_table(
         names = [""] * max(len(rows[i]) for i in used)
     else:
         top = header - 1 if header else _header_row(rows, used[:_SAMPLE_ROWS])
-        names = [" ".join(as_text(cell).split()) for cell in rows[top]]
+        names = [" ".join(as_text(cell).split()) for cell in written[top]]
     # Files joined end to end repeat their header.
     repeat = rows[top] if top >= 0 and len(filled(names)) > 1 else None
     below = [i for i in used if i > top and rows[i] != repeat]
@@ -50,12 +55,20 @@ def find_table(
             f"of units. If it holds the column names, pass header={units + 1}.",
             DataWarning,
         )
+    elif top >= 0 and _is_labels(names, [rows[i] for i in kept[:200]]):
+        labels = kept.pop(0)
+        warn(
+            f"Row {labels + 1} of {source} ({listing(filled(rows[labels]), 3)}) was left out as a "
+            f"second header. Pass header={labels + 1} to take the names from it. If it is data, "
+            "name its words for no value in na=.",
+            DataWarning,
+        )
     if header is None:
         _check_header(rows, [i for i in used if i < top], top, kept, source)
     if delimited:
         names = _aligned_names(names, rows, kept, source)
     width = max(len(names), max(len(rows[i]) for i in kept))
-    body = [rows[i] if len(rows[i]) == width else _padded(rows[i], width) for i in kept]
+    body = [written[i] if len(rows[i]) == width else _padded(written[i], width) for i in kept]
     return _padded(names, width), body
 
 
@@ -115,12 +128,44 @@ def _is_second_header(rows: list[Row]) -> bool:
     """Whether the first row has only words, some of them above columns of numbers."""
     if len(rows) < 3 or _data_numbers(rows[0]):
         return False
-    for j, cell in enumerate(rows[0]):
-        if isinstance(cell, str) and not is_missing(cell) and not re.search(r"^\W*\d", cell):
-            column = [row[j] for row in rows[1:] if j < len(row) and not is_missing(row[j])]
-            if len(column) > 1 and all(map(is_number, column)):
-                return True
-    return False
+    return any(_is_word(rows[0][j]) for j in _numeric_columns(rows, 2))
+
+
+def _is_word(cell: Cell) -> bool:
+    return isinstance(cell, str) and not is_gap(cell) and not re.search(r"^\W*\d", cell)
+
+
+def _numeric_columns(rows: list[Row], least: int) -> list[int]:
+    """The columns that hold only numbers, and at least so many, below the first row."""
+    found = []
+    for j in range(len(rows[0])):
+        column = [row[j] for row in rows[1:] if j < len(row) and not is_gap(row[j])]
+        if len(column) >= least and all(map(is_value, column)):
+            found.append(j)
+    return found
+
+
+def _is_labels(names: list[str], rows: list[Row]) -> bool:
+    """Whether the first row describes the columns, and is not an area with words for no value."""
+    first = rows[0]
+    if len(rows) < 2 or len(first) < 2 or any(map(is_number, first)):
+        return False
+    if first[0] in ("Geography", "id") and any("!!" in as_text(cell) for cell in first):
+        return True  # The Census Bureau's downloads, even those that hold only marks.
+    labels = [first[j] for j in _numeric_columns(rows, 2)]
+    if not labels or any(is_gap(label) or is_value(label) for label in labels):
+        return False
+    if not all(isinstance(cell, str) for cell in first):
+        return False
+    # An area would repeat its word for no value, and would have a code like the others.
+    coded = all(re.search(r"\d", as_text(row[0])) for row in rows[1:])
+    if coded:
+        return _is_word(first[0]) and not re.search(r"\d", first[0])
+    echoes = any(
+        name and name.lower() in cell.lower()
+        for name, cell in zip(names[:1], first[:1], strict=True)
+    )
+    return len(set(labels)) == len(labels) and (len(labels) > 1 or echoes)
 
 
 def _is_units(rows: list[Row]) -> bool:

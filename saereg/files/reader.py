@@ -1,7 +1,7 @@
 """`read`: checks the arguments, recognises the format and hands the file to its reader."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import pandas as pd
@@ -11,27 +11,12 @@ from saereg.exceptions import InputError
 from saereg.files.columns import frame_of
 from saereg.files.decoding import decode
 from saereg.files.delimited import split
+from saereg.files.formats import file_format
 from saereg.files.labelled import read_labelled
 from saereg.files.layout import find_table
+from saereg.files.missing import MarksLike, MissingValues
 from saereg.files.parquet import read_parquet
 from saereg.files.workbook import sheet_rows
-
-_SIGNATURES = {
-    b"PK\x03\x04": "Excel",
-    b"PAR1\x15": "Parquet",
-    b"<stata_dta>": "Stata",
-    b"$FL2": "SPSS",
-    b"$FL3": "SPSS",
-}
-_SUFFIXES = {".dta": "Stata", ".sav": "SPSS", ".zsav": "SPSS", ".parquet": "Parquet"}
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "is an old .xls workbook, or has a password. Save it as a plain .xlsx",
-    b"\x1f\x8b": "is compressed. Unpack it first",
-    b"%PDF-": "is a PDF document. Ask for the table as CSV or .xlsx",
-    b"<!doctype": "is a web page, as a failed download leaves. Save the table as CSV or .xlsx",
-    b"<html": "is a web page, as a failed download leaves. Save the table as CSV or .xlsx",
-    b"<?xml": "is an XML document. Save the table as CSV or .xlsx",
-}
 
 
 def read(
@@ -44,13 +29,17 @@ def read(
     header: int | None = None,
     sheet: str | None = None,
     labels: bool = True,
+    na: MarksLike | Mapping[str, MarksLike] = (),
 ) -> pd.DataFrame:
-    """Read a table from a CSV, Excel, Stata, SPSS or Parquet file.
+    """Read a table from a CSV, Excel, Stata, SPSS, SAS or Parquet file.
 
     The format, encoding, separator, decimal mark and row of names are found from the file.
     Titles, footnotes and empty rows are left out, and codes keep their leading zeros. Where a
     file has two readings, an error or a warning names the argument that settles it. An argument
     that does not apply to the file's format is ignored.
+
+    Agencies' marks among numbers (-666666666, ``[c]``, ``**``) become missing, and numbers lose
+    their flags and units (``11.4 b``), with a warning.
 
     Parameters
     ----------
@@ -63,8 +52,8 @@ def read(
     sep : str, optional
         The character between the fields of a text file; ``" "`` is any run of spaces.
     encoding : str, optional
-        The encoding of a text, Stata or SPSS file, such as ``"cp1250"``. A byte-order mark
-        overrides it.
+        The encoding of a text, Stata, SPSS or SAS file, such as ``"cp1250"``. A byte-order
+        mark overrides it.
     header : int or False, optional
         The row with the column names, counted from 1 as a spreadsheet shows it. ``False`` says
         that there is none, and gives the names ``column_1``, ``column_2`` and so on.
@@ -73,6 +62,9 @@ def read(
     labels : bool, default True
         Whether a Stata or SPSS column in which every value has a label becomes a categorical
         column of these labels. ``False`` keeps the codes.
+    na : str, number, list or dict, optional
+        More marks for a missing value, such as ``["n.r.", -99]``. They apply to every column; a
+        dict such as ``{"age": [998, 999]}`` gives them by column.
 
     Returns
     -------
@@ -112,33 +104,21 @@ def read(
     several = isinstance(text, Iterable) and not isinstance(text, str)
     text_columns = [str(name) for name in (text if several else [text]) if name is not None]
 
+    missing = MissingValues.of(na)
+
     file = Path(path).expanduser()
-    kind = _format(file)
+    kind = file_format(file, has_layout=sep is not None or header is not None)
     if kind == "Parquet":
-        return read_parquet(file, text_columns)
-    if kind in ("Stata", "SPSS"):
-        return read_labelled(file, kind, text_columns, encoding, labels)
-    if kind == "Excel":
-        rows = sheet_rows(file, sheet)
-        sep = None
+        frame = read_parquet(file, text_columns, missing)
+    elif kind in ("Excel", "text"):
+        if kind == "Excel":
+            rows = sheet_rows(file, sheet)
+            sep = None
+        else:
+            rows, sep = split(decode(file.read_bytes(), encoding, file.name), sep, file.name)
+        names, body = find_table(rows, header, file.name, sep is not None, missing.all_marks())
+        frame = frame_of(names, body, text_columns, missing, decimal, sep, file.name)
     else:
-        rows, sep = split(decode(file.read_bytes(), encoding, file.name), sep, file.name)
-    names, body = find_table(rows, header, file.name, delimited=sep is not None)
-    return frame_of(names, body, text_columns, decimal, sep, file.name)
-
-
-def _format(file: Path) -> str:
-    """The content decides where it can, since files are often renamed."""
-    if file.is_dir():
-        if next(file.rglob("*.parquet"), None) is None:
-            raise InputError(f"{file} is a folder without Parquet files. Name a file in it.")
-        return "Parquet"
-    with file.open("rb") as stream:
-        start = stream.read(64)
-    for signature, kind in _SIGNATURES.items():
-        if start.startswith(signature):
-            return kind
-    for signature, problem in _FOREIGN.items():
-        if start.lstrip().lower().startswith(signature.lower()):
-            raise InputError(f"{file.name} {problem}.")
-    return _SUFFIXES.get(file.suffix.lower(), "text")
+        frame = read_labelled(file, kind, text_columns, missing, encoding, labels)
+    missing.report(file.name)
+    return frame

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import io
 import itertools
 import re
 import sys
 import warnings
+import zipfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from saereg.exceptions import DataWarning, InputError, listing, nearest, optional_module, warn
 from saereg.files.cells import Cell, Row, filled
@@ -22,41 +24,58 @@ if TYPE_CHECKING:
 
 # Such as 00000, or 00\-000 for a postcode.
 _PADDED = re.compile(r"0(?:(?:\\?[- ])?0)+")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
+_COMPUTE_ON_OPENING = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
+_PARSER_FILTER = ("ignore", None, UserWarning, re.compile(r"openpyxl\."), 0)
 _SAMPLE_ROWS = 100
 _LAST_ROW = 1_048_576
 
 
 def sheet_rows(file: Path, sheet: str | None) -> list[Row]:
     """The cells from the first row and column on, with formulas at their saved values."""
-    with _workbook(file, values=True) as book:
+    with _workbook(file) as book:
         if sheet is None:
             page = _first_table_sheet(book, file.name)
         else:
             page = _named_sheet(book, str(sheet), file.name)
-        rows = []
-        blanks = set()
-        for cells in _cell_rows(page):
-            rows.append([_value(cell) for cell in cells])
-            # A cell that is stored without a value is either just styled or never computed.
-            blanks |= {
-                (cell.row, cell.column)
-                for cell in cells
-                if cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
-            }
-    if blanks:
-        _check_formulas(file, page.title, blanks)
+        rows = [[_value(cell) for cell in cells] for cells in _cell_rows(page)]
+        uncomputed = _uncomputed(file, page)
+    for row, column in uncomputed.values():
+        if row <= len(rows) and column <= len(rows[row - 1]):
+            rows[row - 1][column - 1] = ""
+    if uncomputed:
+        warn(
+            f"{file.name} has formulas that were never computed ({listing(uncomputed, 3)}), and "
+            "these cells are missing. Open the file in a spreadsheet program, recalculate it and "
+            "save it.",
+            DataWarning,
+        )
     return rows
 
 
 @contextmanager
-def _workbook(file: Path, values: bool) -> Iterator[Workbook]:
+def _quiet_parser() -> Iterator[None]:
+    """Hide openpyxl's warnings, which concern styles and extensions that saving would lose.
+
+    `warnings.catch_warnings` restores all filters as it found them, which undoes or revives
+    those of other threads. This adds one filter and takes the same one away.
+    """
+    filters = cast("list[object]", warnings.filters)
+    filters.insert(0, _PARSER_FILTER)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # The filters were reset meanwhile.
+            filters.remove(_PARSER_FILTER)
+
+
+@contextmanager
+def _workbook(file: Path) -> Iterator[Workbook]:
     openpyxl = optional_module("openpyxl", "io", "Reading an Excel workbook")
-    remedy = " as .xlsx, or unpack it if it is a zip archive"
+    remedy = " as .xlsx"
     # Given a name in place of a stream, openpyxl would insist on its suffix.
-    with file.open("rb") as stream, parsing(file.name, "Excel", remedy), warnings.catch_warnings():
-        # These concern styles and extensions that would be lost on saving.
-        warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
-        book = openpyxl.load_workbook(stream, read_only=True, data_only=values, keep_links=False)
+    with file.open("rb") as stream, parsing(file.name, "Excel", remedy), _quiet_parser():
+        book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
         with closing(book):
             yield book
 
@@ -118,17 +137,35 @@ def _padded(value: int, layout: str) -> str:
     return layout.replace("0", "{}").format(*digits)
 
 
-def _check_formulas(file: Path, title: str, blanks: set[tuple[int, int]]) -> None:
-    with _workbook(file, values=False) as book:
-        uncomputed = [
-            cell.coordinate
-            for cells in _cell_rows(book[title], max(blanks)[0])
-            for cell in cells
-            if cell.data_type == "f" and (cell.row, cell.column) in blanks
-        ]
-    if uncomputed:
-        warn(
-            f"{file.name} has formulas that were never computed ({listing(uncomputed, 3)}), and "
-            "these cells are missing. Open the file in a spreadsheet program and save it.",
-            DataWarning,
-        )
+def _uncomputed(file: Path, page: ReadOnlyWorksheet) -> dict[str, tuple[int, int]]:
+    """The row and column of each formula without a saved value, by its address.
+
+    This reads the XML, because openpyxl gives None both for no value and for an empty text.
+    """
+    from openpyxl.utils import coordinate_to_tuple
+    from openpyxl.xml.functions import iterparse
+
+    with page._get_source() as stream:
+        content = stream.read()
+    if not _FORMULA.search(content):
+        return {}
+    saved: dict[str, str | None] = {}
+    for _, element in iterparse(io.BytesIO(content)):
+        if element.tag.endswith("}row"):
+            for cell in element:
+                if cell.find("{*}f") is not None and cell.get("r"):
+                    value = cell.findtext("{*}v", cell.findtext("{*}is"))
+                    is_text = cell.get("t") in ("str", "inlineStr")
+                    saved[cell.get("r")] = value if is_text else value or None
+            element.clear()
+    # XlsxWriter and writexl save 0 for every formula, and ask for it to be computed on opening.
+    stand_ins = set(saved.values()) == {"0"} and _computes_on_opening(file)
+    return {
+        at: coordinate_to_tuple(at) for at, value in saved.items() if value is None or stand_ins
+    }
+
+
+def _computes_on_opening(file: Path) -> bool:
+    with zipfile.ZipFile(file) as archive:
+        parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        return any(_COMPUTE_ON_OPENING.search(archive.read(name)) for name in parts)

@@ -12,6 +12,7 @@ from saereg.exceptions import DataWarning, InputError, listing, warn
 from saereg.formula.expression import Expression
 from saereg.formula.limits import MOST_COLUMNS
 from saereg.tables.labels import loose_key, sorted_codes
+from saereg.tables.marks import coded, is_symbol
 from saereg.tables.table import Table
 from saereg.tables.text import MISSING_MARKS
 
@@ -89,10 +90,30 @@ def _is_declared_category(column: pd.Series) -> bool:
 def _require_words(column: pd.Series, name: str) -> None:
     kind = types.infer_dtype(column, skipna=True)
     if kind not in ("string", "categorical", "mixed", "mixed-integer"):
+        quoted = name if str(name).isidentifier() else f"`{name}`"
         raise InputError(
             f"Column {name!r} holds {kind} values. Convert it to numbers, or write "
-            f"factor({name}) to treat each value as a category."
+            f"factor({quoted}) to treat each value as a category."
         )
+
+
+def _agency_marks(levels: list[object]) -> list[object]:
+    """The levels that an agency would write for no value."""
+    texts = [level.strip() for level in levels if isinstance(level, str)]
+    symbols = [text for text in texts if is_symbol(text)]
+    # Among "(a)" and "(b)", or "+", "++" and "--", a symbol is a level like the others.
+    has_names = any(text[:1].isalnum() and text not in symbols for text in texts)
+    is_scale = {"*", "**"} <= set(symbols) or "++" in texts
+    found: list[object] = (
+        [*symbols] if (has_names or len(texts) < len(levels)) and not is_scale else []
+    )
+    negative = [
+        int(text) for text in texts if text[:1] == "-" and text[1:].isdecimal() and len(text) == 10
+    ]
+    numbers = [level for level in levels if isinstance(level, int) and -1e10 < level < 0] + negative
+    if numbers:
+        found += np.array(numbers)[coded(np.array(numbers, dtype=float))].tolist()
+    return found
 
 
 def _categories(column: pd.Series, name: str) -> pd.Categorical:
@@ -120,7 +141,7 @@ def _categories(column: pd.Series, name: str) -> pd.Categorical:
     marks = [v for v in plain if isinstance(v, str) and v.strip().lower() in MISSING_MARKS]
     blanks = [mark for mark in marks if mark.strip() in ("", ".")]
     # "NA" may be Namibia, and "-" the opposite of "+".
-    doubtful = [mark for mark in marks if mark not in blanks]
+    doubtful = [mark for mark in marks if mark not in blanks] + _agency_marks(plain)
     if doubtful:
         warn(
             f"Column {name!r} has the category {listing(doubtful)}. If that stands for a missing "

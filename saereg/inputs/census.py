@@ -12,6 +12,7 @@ from saereg.exceptions import InputError, nearest, optional_module
 from saereg.files.parquet import partitions
 from saereg.formula.variables import complete_rows
 from saereg.inputs.units import UnitDesign
+from saereg.tables.arrow import from_arrow
 from saereg.tables.table import Table, TableLike, as_frame
 
 if TYPE_CHECKING:
@@ -80,7 +81,7 @@ def _chunks(census: pd.DataFrame | Path, columns: list[str], size: int) -> Itera
     first = 0
     try:
         for batch in _batches(census, columns, size):
-            frame = batch.to_pandas(ignore_metadata=True, use_threads=False)
+            frame = from_arrow(batch, ignore_metadata=True, use_threads=False)
             frame.index = pd.RangeIndex(first, first + len(frame))
             first += len(frame)
             if len(frame):
@@ -88,7 +89,7 @@ def _chunks(census: pd.DataFrame | Path, columns: list[str], size: int) -> Itera
     except (arrow.ArrowException, OSError) as error:
         raise InputError(
             f"census {census.name!r} cannot be read as Parquet ({error}). For another format, "
-            "pass a frame."
+            "pass a frame, such as saereg.read(path) gives."
         ) from error
 
 

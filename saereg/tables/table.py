@@ -1,5 +1,6 @@
 """A user's table, read column by column and never changed."""
 
+import os
 import unicodedata
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
@@ -10,7 +11,9 @@ import pandas as pd
 from pandas.api import types
 
 from saereg._arrays import Array, Mask
-from saereg.exceptions import InputError, counted, listing, nearest
+from saereg.exceptions import DataWarning, InputError, counted, listing, nearest, warn
+from saereg.tables.arrow import from_arrow, from_polars, replace_views
+from saereg.tables.marks import coded
 from saereg.tables.text import numbers_from_text
 
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
@@ -27,21 +30,23 @@ def as_frame(data: TableLike, argument: str) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         if data.columns.nlevels > 1:
             raise InputError(f"{argument} has several rows of column names. Flatten them to one.")
-        return data.copy(deep=not _COPIES_ON_WRITE)
+        frame = data.copy(deep=not _COPIES_ON_WRITE)
+        replace_views(frame)
+        return frame
     if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
-        collected = data.lazy().collect()
-        try:
-            return collected.to_pandas()
-        except ImportError:  # Polars converts through pyarrow, which is optional.
-            return pd.DataFrame(collected.to_dict(as_series=False))
+        return from_polars(data)
     if hasattr(data, "to_pandas") and hasattr(data, "column_names"):
-        return data.to_pandas()
+        return from_arrow(data) if hasattr(data, "schema") else data.to_pandas()
     if isinstance(data, Mapping):
         try:
-            return pd.DataFrame(dict(data))
+            frame = pd.DataFrame(dict(data))
         except ValueError as error:
             raise InputError(f"{argument} cannot be made into a table: {error}.") from error
-    raise InputError(f"{argument} must be a pandas or Polars DataFrame, not {type(data).__name__}.")
+        return as_frame(frame, argument)
+    remedy = " Read a file with saereg.read(path)." if isinstance(data, str | os.PathLike) else ""
+    raise InputError(
+        f"{argument} must be a pandas or Polars DataFrame, not {type(data).__name__}.{remedy}"
+    )
 
 
 @dataclass(frozen=True)
@@ -121,7 +126,7 @@ class Table:
 
     def numbers(self, name: Hashable, role: str = "") -> Array:
         """A column as finite floats, NaN where missing."""
-        values = self.numbers_or_none(name, role)
+        values = self._numbers(name, role, may_be_factor=False)
         if values is None:
             examples = listing(self.column(name).dropna().unique(), 3)
             raise InputError(
@@ -131,13 +136,17 @@ class Table:
 
     def numbers_or_none(self, name: Hashable, role: str = "") -> Array | None:
         """As `numbers`, but None for a column of words or dates."""
+        return self._numbers(name, role, may_be_factor=True)
+
+    def _numbers(self, name: Hashable, role: str, may_be_factor: bool) -> Array | None:
         column = self.column(name, role)
         if types.is_complex_dtype(column.dtype):
             return None
         if types.is_numeric_dtype(column.dtype) or types.is_bool_dtype(column.dtype):
             values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         else:
-            converted = numbers_from_text(column, f"Column {name!r} of {self.argument}")
+            what = f"Column {name!r} of {self.argument}"
+            converted = numbers_from_text(column, what, may_be_factor)
             if converted is None:
                 return None
             values = converted
@@ -148,6 +157,16 @@ class Table:
                 f"Column {name!r} of {self.argument} is {size} in {self.rows(huge)}. "
                 "Correct these values, set them to missing, or rescale the column."
             )
+        codes = coded(values)
+        if codes.any():
+            found = listing([round(code) for code in np.unique(values[codes]).tolist()], 3)
+            warn(
+                f"Column {name!r} of {self.argument} holds {found} in {self.rows(codes)}. That "
+                "comes from the Census Bureau's codes for no value, and counts as missing. Set it "
+                "to missing to confirm that.",
+                DataWarning,
+            )
+            values[codes] = np.nan
         return values
 
     def labels(self, name: Hashable, role: str) -> pd.Index:

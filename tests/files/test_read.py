@@ -14,17 +14,6 @@ pytestmark = pytest.mark.filterwarnings("error::saereg.DataWarning")
 PLAIN = {"area": ["a", "b"], "y": [1.5, 2.5]}
 
 
-@pytest.fixture
-def load(tmp_path):
-    def columns(content, **options):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        frame = read(path, **options)
-        return frame.astype(object).where(frame.notna(), None).to_dict("list")
-
-    return columns
-
-
 @pytest.mark.parametrize(
     "content",
     [

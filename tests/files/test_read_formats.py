@@ -85,7 +85,8 @@ def test_value_labels_and_missing_values(tmp_path, suffix):
         frame["y"] = pd.Series([0.1, "a"], dtype=object)
         options = {"missing_user_values": {"y": ["a"]}, "variable_format": {"code": "%03.0f"}}
         pyreadstat.write_dta(frame, str(path), variable_value_labels=names, **options)
-    got = sae.read(path)
+    with pytest.warns(sae.DataWarning, match="'age'.*0 = 'infant'"):
+        got = sae.read(path)
     assert got["code"].tolist() == ["001", "012"]
     assert got["sex"].tolist() == ["female", "male"]
     assert got["sex"].cat.categories.tolist() == ["male", "female"]
