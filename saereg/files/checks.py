@@ -21,6 +21,11 @@ def parsing(source: str, kind: str, remedy: str = "") -> Iterator[None]:
     # The parsers document no list of errors, and raise zip, XML, key and type errors alike.
     except Exception as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
+        if "more than 64 bits" in cause:
+            raise InputError(
+                f"{source} has 128-bit integers, which Arrow cannot read. Use polars.read_parquet, "
+                "whose frames every model takes."
+            ) from error
         if kind in ("Stata", "SPSS", "SAS") and _ENCODING.search(cause):
             remedy = ', or give its encoding, such as encoding="cp1252"'
         raise InputError(

@@ -9,8 +9,9 @@ from saereg._arrays import Array
 
 _DAY = 86_400.0
 _ORIGINS = {"Stata": "1960-01-01", "SAS": "1960-01-01", "SPSS": "1582-10-14"}
-# Whatever follows the letter for the unit only says how the date is shown.
-_STATA = re.compile(r"%-?(?:t([cCdwmqh])|(d))")
+# Whatever follows the letter for the unit only says how the date is shown. Weeks stay counts:
+# Stata's last week of a year is longer, so as dates they would not be evenly spaced.
+_STATA = re.compile(r"%-?(?:t([cCdmqh])|(d))")
 _STATA_SECONDS = {"c": 0.001, "C": 0.001, "d": _DAY}
 _STATA_MONTHS = {"m": 1, "q": 3, "h": 6}
 _SPSS = re.compile(r"[AEJS]?DATE|QYR|MOYR|WKYR|DATETIME|YMDHMS")
@@ -57,12 +58,7 @@ def _stata_seconds(values: Array, unit: str) -> Array | None:
     if (np.abs(values) > _MOST_SECONDS / _DAY).any():
         return None
     counts = np.floor(np.nan_to_num(values)).astype(np.int64)
-    if unit == "w":  # Stata gives every year 52 weeks, the first starting on 1 January.
-        months = counts // 52 * 12
-        days = counts % 52 * 7
-    else:
-        months = counts * _STATA_MONTHS[unit]
-        days = np.zeros_like(counts)
+    months = counts * _STATA_MONTHS[unit]
     origin = np.datetime64(_ORIGINS["Stata"])
     starts = (origin.astype("datetime64[M]") + months).astype("datetime64[D]")
-    return np.where(np.isnan(values), np.nan, ((starts - origin).astype(float) + days) * _DAY)
+    return np.where(np.isnan(values), np.nan, (starts - origin).astype(float) * _DAY)

@@ -46,7 +46,7 @@ def read_labelled(
     readstat = optional_module("pyreadstat", "io", f"Reading a {program} file")
     options = {
         "encoding": encoding,
-        "dates_as_pandas_datetime": True,
+        "dates_as_pandas_datetime": program != "SAS",
         # The parser knows only some of each program's formats; `with_dates` does the others.
         "disable_datetime_conversion": program == "SAS",
     }

@@ -1,5 +1,6 @@
 """The columns that an expression uses, as plain numbers or categories."""
 
+import re
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -17,6 +18,7 @@ from saereg.tables.table import Table
 from saereg.tables.text import MISSING_MARKS
 
 Values: TypeAlias = Array | pd.Categorical
+_NINE_DIGITS = re.compile(r"-[0-9]{9}")
 
 
 @dataclass(frozen=True)
@@ -99,21 +101,15 @@ def _require_words(column: pd.Series, name: str) -> None:
 
 def _agency_marks(levels: list[object]) -> list[object]:
     """The levels that an agency would write for no value."""
-    texts = [level.strip() for level in levels if isinstance(level, str)]
-    symbols = [text for text in texts if is_symbol(text)]
-    # Among "(a)" and "(b)", or "+", "++" and "--", a symbol is a level like the others.
-    has_names = any(text[:1].isalnum() and text not in symbols for text in texts)
+    texts = [str(level).strip() for level in levels]
+    # "Not applicable" is an answer, and "N.C." a state.
+    symbols = [text for text in texts if not text[:1].isalpha() and is_symbol(text)]
+    # Among "(a)" and "(b)", or "*" and "**", a symbol is a level like the others.
+    has_names = any(text[:1].isalnum() for text in texts)
     is_scale = {"*", "**"} <= set(symbols) or "++" in texts
-    found: list[object] = (
-        [*symbols] if (has_names or len(texts) < len(levels)) and not is_scale else []
-    )
-    negative = [
-        int(text) for text in texts if text[:1] == "-" and text[1:].isdecimal() and len(text) == 10
-    ]
-    numbers = [level for level in levels if isinstance(level, int) and -1e10 < level < 0] + negative
-    if numbers:
-        found += np.array(numbers)[coded(np.array(numbers, dtype=float))].tolist()
-    return found
+    found: list[object] = [*symbols] if has_names and not is_scale else []
+    negative = np.array([int(text) for text in texts if _NINE_DIGITS.fullmatch(text)])
+    return found + negative[coded(negative)].tolist()
 
 
 def _categories(column: pd.Series, name: str) -> pd.Categorical:

@@ -27,7 +27,6 @@ NEW_YEAR_2020 = {
         "%-tdCY": 21915,
         "%dD_m_Y": 21915,
         "%tcDDmonCCYY": SECONDS * 1000,
-        "%tw": 3120,
         "%tmCCYY!mnn": 720,
         "%tq": 240,
         "%th": 120,
@@ -125,6 +124,15 @@ def test_long_codes_beside_a_null(tmp_path):
     pq.write_table(pa.table({"id": [*codes, None]}), tmp_path / "a.parquet")
     assert sae.read(tmp_path / "a.parquet")["id"].tolist()[:2] == codes
     assert sae.read(tmp_path / "a.parquet", text="id")["id"].tolist()[:2] == list(map(str, codes))
+
+
+def test_128_bit_integers_are_left_to_polars(tmp_path):
+    data = pl.DataFrame({"area": pl.Series([2**70] * 2, dtype=pl.Int128), "y": [1, 3]})
+    data.write_parquet(tmp_path / "a.parquet")
+    with pytest.raises(sae.InputError, match=r"polars\.read_parquet"):
+        sae.read(tmp_path / "a.parquet")
+    table = sae.direct("y", pl.read_parquet(tmp_path / "a.parquet"), "area")
+    assert table["direct"].tolist() == [2]
 
 
 def test_levels_from_polars_do_not_depend_on_the_order_of_rows(tmp_path):

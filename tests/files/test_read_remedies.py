@@ -26,7 +26,6 @@ PLAIN = {"a": ["b", "c"], "y": [1, 2]}
         ("Close or remove", 'a,y\n"b,1\nc,2', 'a,y\n"b",1\nc,2', {}),
         ("Pass header=2", "k,k2\na,y\nb,1\nc,2", None, {"header": 2}),
         ("pass header=2", "k,l\n(a),(y)\nb,1\nc,2", "k,l\na,y\nb,1\nc,2", {"header": 2}),
-        ("add the missing name", "y\tz\nb\t1\t0\nc\t2\t0", TABLE, {}),
         ("check that the file is whole", "a,y\nb,1\nc,2\n7", TABLE, {}),
         ("drop it", TABLE + "\nTotal,3", TABLE, {}),
     ],
@@ -52,6 +51,9 @@ def test_remedies_that_keep_rows_and_values(load):
     with pytest.warns(DataWarning, match="header=False"):
         load("a,1.5\nb,2.5")
     assert load("a,1.5\nb,2.5", header=False)["column_2"] == [1.5, 2.5]
+    with pytest.warns(DataWarning, match="add the missing name"):
+        load("a,y\n1,b,1\n2,c,2")
+    assert load("k,a,y\n1,b,1\n2,c,2") == {"k": [1, 2], **PLAIN}
     unmarked = "地域\n東京都千代田区神田\n大阪府大阪市中央区".encode("utf-16-le")
     with pytest.raises(InputError, match='encoding="utf-16-le"'):
         load(unmarked)

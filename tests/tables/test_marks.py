@@ -80,7 +80,18 @@ def test_doubtful_factors(cells, formula, message):
 
 
 @pytest.mark.parametrize(
-    "cells", ["A B C D E F", "x y", "F M", "N S", "0-14 15-64 65+", "1a 1b 2a", "1a 2a", "* ** ***"]
+    "cells",
+    [
+        "A B C D E F",
+        "x y",
+        "N.C. N.D. Ohio",
+        "F M",
+        "N S",
+        "0-14 15-64 65+",
+        "1a 1b 2a",
+        "1a 2a",
+        "* ** ***",
+    ],
 )
 def test_ordinary_categories(cells):
     assert len(fit(levels(*cells.split()), "y ~ g").params) == len(cells.split())
