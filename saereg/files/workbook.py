@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 # Such as 00000, or 00\-000 for a postcode.
 _PADDED = re.compile(r"0(?:(?:\\?[- ])?0)+")
+# openpyxl leaves these in: an escaped underscore, and a carriage return.
+_ESCAPES = re.compile("_x005F(_)|_x000D_")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _COMPUTE_ON_OPENING = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 _PARSER_FILTER = ("ignore", None, UserWarning, re.compile(r"openpyxl\."), 0)
@@ -120,7 +122,7 @@ def _value(cell: ReadOnlyCell) -> Cell:
     if value is None or cell.data_type == "e":
         return ""
     if isinstance(value, str):
-        return value.replace("_x000D_", "").replace("\u200b", "").strip()
+        return _ESCAPES.sub(r"\1", value).replace("\u200b", "").strip()
     if type(value) in (int, float):
         if abs(value) > sys.float_info.max:
             return str(value)

@@ -11,11 +11,15 @@ import pandas as pd
 import pytest
 from shapely import box
 
-from saereg import DataWarning, InputError, read
+from saereg import DataWarning, InputError, cor_sar1, read
 
 pytestmark = pytest.mark.filterwarnings("error::saereg.DataWarning")
 TABLE = "a,y\nb,1\nc,2"
 PLAIN = {"a": ["b", "c"], "y": [1, 2]}
+
+
+def weights_of(path):
+    return cor_sar1(str(path)).neighbours.weights.toarray().tolist()
 
 
 # The message, its content, and then the content and arguments that it asks for.
@@ -96,6 +100,7 @@ def test_maps(tmp_path, name):
     with pytest.raises(InputError, match=r"is a map.*cor_sar1\(.*geopandas.read_file"):
         read(tmp_path / name)
     assert geopandas.read_file(tmp_path / name)["y"].tolist() == [1, 2]
+    assert weights_of(tmp_path / name) == [[0, 1], [1, 0]]
 
 
 @pytest.mark.parametrize(
@@ -105,3 +110,4 @@ def test_neighbour_files(tmp_path, name, content):
     (tmp_path / name).write_text(content)
     with pytest.raises(InputError, match=rf"cor_sar1\('.*{name}'\)"):
         read(tmp_path / name)
+    assert weights_of(tmp_path / name) == [[0, 1], [1, 0]]

@@ -51,3 +51,4 @@ def test_xlsx_keeps_text_that_looks_like_an_escape(tmp_path):
         parts = [book.read(name) for name in book.namelist() if name.endswith(".xml")]
     texts = {unescape(text) for part in parts for text in ElementTree.fromstring(part).itertext()}
     assert set(names) <= texts
+    assert set(names) <= set(sae.read(tmp_path / "a.xlsx", sheet="Estimates")["area"])
