@@ -13,7 +13,7 @@ from pandas.api import types
 from saereg._arrays import Array, Mask
 from saereg.exceptions import DataWarning, InputError, counted, listing, nearest, warn
 from saereg.tables.arrow import from_arrow, from_polars, replace_views
-from saereg.tables.marks import coded
+from saereg.tables.marks import coded, stand_ins
 from saereg.tables.text import numbers_from_text
 
 _COPIES_ON_WRITE = int(pd.__version__.split(".")[0]) >= 3
@@ -157,6 +157,9 @@ class Table:
                 f"Column {name!r} of {self.argument} is {size} in {self.rows(huge)}. "
                 "Correct these values, set them to missing, or rescale the column."
             )
+        return self._without_codes(name, values)
+
+    def _without_codes(self, name: Hashable, values: Array) -> Array:
         codes = coded(values)
         if codes.any():
             found = listing([round(code) for code in np.unique(values[codes]).tolist()], 3)
@@ -167,6 +170,15 @@ class Table:
                 DataWarning,
             )
             values[codes] = np.nan
+        doubtful = stand_ins(values)
+        if doubtful.any():
+            found = ", ".join(f"{code:.15g}" for code in np.unique(values[doubtful]))
+            warn(
+                f"Column {name!r} of {self.argument} holds {found} in {self.rows(doubtful)}, apart "
+                "from all its other values. That is taken as data, but looks like a code for no "
+                f"value. If it is one, set it to missing, as read(path, na=[{found}]) does.",
+                DataWarning,
+            )
         return values
 
     def labels(self, name: Hashable, role: str) -> pd.Index:

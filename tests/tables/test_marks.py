@@ -122,3 +122,21 @@ def test_polars_and_arrow_types(form):
     data = D.assign(k=np.arange(40) % 7)
     got, right = (fit(d, "y ~ k + g", penalty=sae.Ridge(1.0)) for d in (FORMS[form](data), data))
     pd.testing.assert_series_equal(got.params, right.params)
+
+
+@pytest.mark.parametrize("column", ["y", "x1"])
+@pytest.mark.parametrize("code", [-9, -99, -999, -999.9, 999, 9998, 8888, 9999999])
+def test_a_questionnaires_code_is_doubted_and_the_remedy_works(tmp_path, column, code):
+    data = spoilt(column, code)
+    with pytest.warns(sae.DataWarning, match=rf"{column}.*holds {code} in 1 area.*na=\[{code}\]"):
+        fit(data)
+    data.to_csv(tmp_path / "a.csv", index=False)
+    assert sae.read(tmp_path / "a.csv", na=[code])[column].isna().tolist() == list(D.index == 3)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [np.arange(60, 100), np.arange(-9, 31), np.r_[np.arange(39) * 20, 999], np.r_[[0] * 39, 99]],
+)
+def test_such_numbers_among_their_like_are_data(values):
+    assert fit(D.assign(x1=values)).summary().notes == ()
