@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from saereg._parallel import one_thread
 from saereg.analysis.call import Call
 from saereg.analysis.layout import Layout
 from saereg.estimators.description import Description
@@ -37,8 +36,7 @@ class FitRecord:
 
 def record_fit(call: Call, model: Model, layout: Layout, quantity: str | None = None) -> FitRecord:
     """The record of a new fit, with a warning for whatever makes it doubtful."""
-    with one_thread:
-        description = model.describe()
+    description = model.describe()
     notes = list(description.boundary_notes)
     for note in notes:
         warn(note, BoundaryWarning)

@@ -8,12 +8,11 @@ import numpy as np
 
 from saereg._arguments import one_of
 from saereg._arrays import Mask
-from saereg._parallel import one_thread
 from saereg.estimators.methods import Classical
 from saereg.estimators.nested_error import NestedError
-from saereg.exceptions import noted_warnings
 from saereg.inputs.penalties import ElasticNet, as_penalty
 from saereg.models.penalty_plan import PenaltyPlan, response_spread
+from saereg.models.running import run_fit
 from saereg.models.specs import UnitSpec
 from saereg.models.starts import Start, unit_starting_values
 from saereg.models.unit_input import UnitInput
@@ -107,8 +106,7 @@ def bhf(
         tol=tol,
         max_iter=max_iter,
     )
-    with one_thread, noted_warnings():
-        return _fit(spec)
+    return run_fit(_fit, spec)
 
 
 def _fit(spec: BhfSpec) -> Fit:

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from saereg._arguments import one_of
-from saereg._parallel import one_thread
 from saereg.estimators.area import AreaModel
 from saereg.estimators.area_predictors import classical_predictors
 from saereg.estimators.methods import Classical
 from saereg.estimators.ybarra_lohr import CorrectedEquations, YbarraLohr
-from saereg.exceptions import InputError, listing, noted_warnings
+from saereg.exceptions import InputError, listing
 from saereg.inputs.basis import Basis
 from saereg.inputs.correlation import Correlation
 from saereg.inputs.covariate_error import checked_x_var, covariate_errors
 from saereg.inputs.penalties import ElasticNet, as_penalty
 from saereg.models.area_input import AreaInput
 from saereg.models.penalty_plan import PenaltyPlan
+from saereg.models.running import run_fit
 from saereg.models.specs import AreaSpec
 from saereg.models.starts import Start, starting_values
 from saereg.results.fit import Fit
@@ -147,8 +147,7 @@ def fh(
         tol=tol,
         max_iter=max_iter,
     )
-    with one_thread, noted_warnings():
-        return _fit(spec)
+    return run_fit(_fit, spec)
 
 
 def _fit(spec: FhSpec) -> Fit:

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from saereg._parallel import one_thread
 from saereg.analysis.call import Call
 from saereg.analysis.record import record_fit
 from saereg.estimators.logit_area import LogitArea
-from saereg.exceptions import InputError, noted_warnings
+from saereg.exceptions import InputError
 from saereg.inputs.areas import area_formula, area_table, build_area_design
 from saereg.inputs.counts import count_response, refuse_offset
 from saereg.inputs.grid import build_grid
 from saereg.inputs.penalties import ElasticNet
 from saereg.models.logit_input import LogitSample, solve_logit
+from saereg.models.running import run_fit
 from saereg.models.specs import LogitSpec
 from saereg.models.starts import Start
 from saereg.results.area_layout import AreaLayout
@@ -99,8 +99,7 @@ def logit_area(
         tol=tol,
         max_iter=max_iter,
     )
-    with one_thread, noted_warnings():
-        return _fit(spec)
+    return run_fit(_fit, spec)
 
 
 def _fit(spec: LogitAreaSpec) -> Fit:

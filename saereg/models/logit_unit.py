@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from saereg._parallel import one_thread
 from saereg.analysis.call import Call
 from saereg.analysis.record import record_fit
 from saereg.estimators.logit_unit import LogitUnit
-from saereg.exceptions import noted_warnings
 from saereg.inputs.census import census_source, require_single_units
 from saereg.inputs.census_rows import census_rows
 from saereg.inputs.counts import binary_response, count_response, refuse_offset
@@ -18,6 +16,7 @@ from saereg.inputs.population import read_population
 from saereg.inputs.population_checks import warn_of_other_scales
 from saereg.inputs.units import build_unit_design, unit_formula
 from saereg.models.logit_input import LogitSample, solve_logit
+from saereg.models.running import run_fit
 from saereg.models.specs import LogitSpec
 from saereg.models.starts import Start
 from saereg.results.fit import Fit
@@ -98,8 +97,7 @@ def logit_unit(
         tol=tol,
         max_iter=max_iter,
     )
-    with one_thread, noted_warnings():
-        return _fit(spec)
+    return run_fit(_fit, spec)
 
 
 def _fit(spec: LogitUnitSpec) -> Fit:

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from saereg._parallel import one_thread
-from saereg.exceptions import noted_warnings
 from saereg.inputs.penalties import ElasticNet, as_penalty
 from saereg.models.bhf import fit_nested_error
+from saereg.models.running import run_fit
 from saereg.models.specs import UnitSpec
 from saereg.models.starts import Start
 from saereg.models.unit_input import UnitInput
@@ -92,8 +91,7 @@ def multilevel(
         tol=tol,
         max_iter=max_iter,
     )
-    with one_thread, noted_warnings():
-        return _fit(spec)
+    return run_fit(_fit, spec)
 
 
 def _fit(spec: MultilevelSpec) -> Fit:

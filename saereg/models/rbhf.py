@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from saereg._arguments import positive
-from saereg._parallel import one_thread
 from saereg.covariance.layer import Groups
 from saereg.covariance.units import NestedStructure
 from saereg.estimators.methods import Robust
 from saereg.estimators.robust_unit import RobustNestedError
-from saereg.exceptions import noted_warnings
+from saereg.models.running import run_fit
 from saereg.models.specs import UnitSpec
 from saereg.models.starts import Start, starting_coefficients, starting_values
 from saereg.models.unit_input import UnitInput
@@ -86,8 +85,7 @@ def rbhf(
         tol=tol,
         max_iter=max_iter,
     )
-    with one_thread, noted_warnings():
-        return _fit(spec)
+    return run_fit(_fit, spec)
 
 
 def _fit(spec: RbhfSpec) -> Fit:

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from saereg._arguments import positive
-from saereg._parallel import one_thread
 from saereg.estimators.area import AreaModel
 from saereg.estimators.area_predictors import ROBUST_PREDICTORS
 from saereg.estimators.methods import Robust
-from saereg.exceptions import noted_warnings
 from saereg.inputs.correlation import Correlation
 from saereg.models.area_input import AreaInput
+from saereg.models.running import run_fit
 from saereg.models.specs import AreaSpec
 from saereg.models.starts import Start, starting_coefficients, starting_values
 from saereg.results.fit import Fit
@@ -95,8 +94,7 @@ def rfh(
         tol=tol,
         max_iter=max_iter,
     )
-    with one_thread, noted_warnings():
-        return _fit(spec)
+    return run_fit(_fit, spec)
 
 
 def _fit(spec: RfhSpec) -> Fit:

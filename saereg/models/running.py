@@ -1,0 +1,17 @@
+"""The conditions under which every fitting function does its work."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from saereg._parallel import one_thread
+from saereg.exceptions import noted_warnings
+from saereg.models.specs import Spec
+from saereg.results.fit import Fit
+
+ModelSpec = TypeVar("ModelSpec", bound=Spec)
+
+
+def run_fit(fit: Callable[[ModelSpec], Fit], spec: ModelSpec) -> Fit:
+    """Fit on one BLAS thread, and keep the warnings about the data for the fit's notes."""
+    with one_thread, noted_warnings():
+        return fit(spec)
