@@ -21,6 +21,7 @@ from saereg.models.rfh import rfh
 from saereg.models.smooth_variance import smooth_variance
 from saereg.results.fit import Fit
 from saereg.results.generics import compare, mse, plot, predict
+from saereg.survey.survey import Survey
 
 if TYPE_CHECKING:
     from saereg import sim
@@ -37,6 +38,7 @@ __all__ = [
     "InputError",
     "Lasso",
     "Ridge",
+    "Survey",
     "bhf",
     "compare",
     "cor_ar1",

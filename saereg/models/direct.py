@@ -1,64 +1,91 @@
 """Direct estimates."""
 
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from saereg._arguments import one_of
-from saereg.exceptions import DataWarning, InputError, counted, listing, warn
-from saereg.survey.direct import direct_estimates
-from saereg.survey.sample import read_sample
+from saereg._arguments import one_of, positive
+from saereg._arrays import Array
+from saereg._parallel import one_thread
+from saereg.exceptions import InputError, listing
+from saereg.survey import cautions, indicators
+from saereg.survey.direct import DirectEstimates, Quantile, direct_estimates
+from saereg.survey.domains import divided
+from saereg.survey.sample import AreaSample, read_sample
+from saereg.survey.statistics import Gini, QuintileShare, Ratio, Statistic, Total
+from saereg.survey.survey import Survey
 from saereg.uncertainty.mse import coefficient_of_variation
+
+_PLAIN_NAMES = ("mean", "proportion", "total", "ratio", "median")
+_NOT_MEANS: dict[str, Statistic] = {
+    "total": Total(),
+    "gini": Gini(),
+    "quintile_share": QuintileShare(),
+}
 
 
 def direct(
     y: str,
     data: Any,
-    area: str,
+    area: str | Sequence[str] | None = None,
     *,
     weights: str | None = None,
     pop_size: Any = None,
     statistic: str = "mean",
     variance: str = "design",
     missing: str = "drop",
+    line: float | str | None = None,
+    denominator: str | None = None,
 ) -> pd.DataFrame:
     """Estimate each area from its own sample alone.
 
-    The mean is ``Σ w y / Σ w``, with variance ``n/(n - 1) Σ w²(y - mean)² / (Σ w)²``. Each area is
-    taken as a stratum of units; clustering is not allowed for.
-
     Parameters
     ----------
-    y, area
-        The columns of `data` with the values and the area labels. Answers of yes and no count
-        as one and zero.
+    y
+        The column with the values. Answers of yes and no count as one and zero.
     data
-        A frame with one row per sampled unit.
+        A `Survey`, whose areas may cut across its strata and clusters. Or a frame with one row
+        per sampled unit, in which each area counts as a stratum without clusters.
+    area
+        The column of area labels, or a list of columns whose combinations are the areas. None
+        gives one row for the whole population.
     weights
-        The column of sampling weights. Rows with weight zero are left out, with a warning.
+        For a frame, the column of sampling weights. Rows with weight zero are left out.
     pop_size
-        The areas' population sizes, for the correction ``1 - n/N``: a column of `data`, or a
-        Series or dict by area.
+        For a frame, the areas' population sizes, for the correction ``1 - n/N``: a column of
+        `data`, or a Series or dict by area.
     statistic
-        "mean", "total" (Horvitz-Thompson; needs `weights` or `pop_size`) or "median", whose
-        variance is Woodruff's.
+        "mean" (``Σ w y / Σ w``), "proportion", "total" or "ratio"; "median", or "quantile_10" and
+        so on for any percent; "head_count", "poverty_gap" or "severity"; "gini" or
+        "quintile_share". A total needs weights or population sizes.
     variance
-        "design" uses each area's own units, so an area with one unit gets NaN. "pooled" uses
-        the variance within areas, pooled over all of them, divided by the effective size
-        ``(Σ w)² / Σ w²``. It suits proportions, where areas whose answers agree would get zero.
+        "design" uses each area's own sample, so an area inside one PSU gets NaN, and one whose
+        answers agree gets zero. "pooled" estimates the spread within areas, and the likeness
+        within clusters, from the whole survey, and applies them to each area's weights and
+        clusters. Use it before `fh` or `rfh`, above all for proportions.
     missing
         "drop" leaves out rows without a value or an area, with a warning; "raise" refuses them.
+    line
+        For the poverty measures: the poverty line, or a column of lines. Poor means below it.
+    denominator
+        For a ratio: the column whose total divides that of `y`.
 
     Returns
     -------
     pandas.DataFrame
         `direct`, `sampling_var`, `n` and `cv`, indexed by area. Join area covariates to it and
-        pass it to `fh`.
+        pass it to `fh`. A `Survey` adds `n_eff`, the size of a simple random sample that would be
+        as precise; `deff`, the variance over that of such a sample of `n` drawn without
+        replacement; and `df`, the degrees of freedom of the variance.
 
     References
     ----------
     Särndal, Swensson and Wretman (1992). Model Assisted Survey Sampling. Springer, chapter 10.
+
+    Woodruff (1952). Confidence intervals for medians and other position measures. Journal of the
+    American Statistical Association 47, 635-646.
 
     Examples
     --------
@@ -67,22 +94,76 @@ def direct(
     >>> sae.direct("corn_hectares", corn, "county", variance="pooled").shape
     (12, 4)
     """
-    one_of(statistic, ("mean", "total", "median"), "statistic")
+    name = indicators.checked_name(statistic, _PLAIN_NAMES, "statistic")
     pooled = one_of(variance, ("design", "pooled"), "variance") == "pooled"
-    if statistic == "total" and weights is None and pop_size is None:
-        raise InputError("statistic='total' needs weights= or pop_size= to scale the sample up.")
-    survey = read_sample(y, data, area, weights, pop_size, missing)
-    counts = np.bincount(survey.codes)
-    if pooled and counts.max() == 1:
-        raise InputError("Every area has a single unit, so there is no variance to pool.")
-    estimate, sampling_var = direct_estimates(survey, statistic, pooled)
-    lone = np.isnan(sampling_var)
-    if lone.any():
-        warn(
-            f"A design variance needs two units, so it is missing for {counted(lone.sum(), 'area')} "
-            f"({listing(survey.areas[lone])}). variance='pooled' or smooth_variance() supplies one.",
-            DataWarning,
+    has_design = isinstance(data, Survey)
+    columns = _columns(y, name, line, denominator)
+    sample = read_sample(columns, data, area, weights, pop_size, missing)
+    if name == "total" and not sample.is_weighted:
+        sizes = "fpc= in Survey" if has_design else "pop_size="
+        raise InputError(f"statistic='total' needs weights= or {sizes} to scale the sample up.")
+    with one_thread:
+        found = direct_estimates(
+            _statistic(name, has_design),
+            sample.design,
+            _values(sample, y, name, line),
+            sample.codes,
+            x=sample.values.get("denominator"),
+            pooled=pooled,
         )
-    cv = coefficient_of_variation(estimate, np.sqrt(sampling_var))
-    columns = {"direct": estimate, "sampling_var": sampling_var, "n": counts, "cv": cv}
-    return pd.DataFrame(columns, index=survey.areas)
+    cautions.warn_of_gaps(sample, found, name)
+    cautions.warn_of_bias(sample, name)
+    if name == "total":
+        cautions.warn_of_doubtful_total(sample, has_design)
+    elif pooled:
+        cautions.warn_of_tiny_populations(sample, found)
+    return _table(sample, found, has_design)
+
+
+def _columns(y: str, name: str, line: object, denominator: str | None) -> dict[str, Hashable]:
+    """The columns that the statistic reads, by role."""
+    if (name in indicators.POVERTY_POWERS) != (line is not None):
+        raise InputError(
+            f"line=, the poverty line, and a statistic of {listing(indicators.POVERTY_POWERS)} go "
+            f"together. The statistic is {name!r}, and the line {line!r}."
+        )
+    if (name == "ratio") != (denominator is not None):
+        raise InputError("statistic='ratio' and the column denominator= go together.")
+    roles = {"y": y, "line": line if isinstance(line, str) else None, "denominator": denominator}
+    return {role: column for role, column in roles.items() if column is not None or role == "y"}
+
+
+def _statistic(name: str, has_design: bool) -> Statistic | Quantile:
+    probability = indicators.quantile_probability(name)
+    if probability is None:
+        return _NOT_MEANS.get(name, Ratio())
+    return Quantile(probability, not has_design, averages=name == "median" and not has_design)
+
+
+def _values(sample: AreaSample, column: str, name: str, line: float | str | None) -> Array:
+    y = sample.values["y"]
+    if name == "proportion" and not np.isin(y, (0, 1)).all():
+        raise InputError(
+            f"statistic='proportion' needs ones and zeros, or yes and no, but column {column!r} "
+            f"holds {listing(np.unique(y))}. Recode it, or use statistic='mean'."
+        )
+    if line is None:
+        return y
+    lines = sample.values["line"] if isinstance(line, str) else positive(line, "line")
+    if np.min(lines) <= 0:
+        raise InputError(f"Column {line!r} (line) must be positive, but holds {np.min(lines):g}.")
+    indicators.warn_of_line(y, lines, column)
+    return indicators.poverty_values(name, y, lines)
+
+
+def _table(sample: AreaSample, found: DirectEstimates, has_design: bool) -> pd.DataFrame:
+    counts = np.bincount(sample.codes)
+    cv = coefficient_of_variation(found.estimate, np.sqrt(found.variance))
+    columns = {"direct": found.estimate, "sampling_var": found.variance, "n": counts, "cv": cv}
+    if has_design:
+        unsampled = np.ones(len(counts))
+        if sample.design.expands:
+            unsampled = np.maximum(1 - counts / np.bincount(sample.codes, sample.design.weights), 0)
+        deff = divided(counts, found.effective * unsampled)
+        columns |= {"n_eff": found.effective, "deff": deff, "df": found.freedom}
+    return pd.DataFrame(columns, index=sample.areas)

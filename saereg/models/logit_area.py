@@ -20,7 +20,7 @@ from saereg.models.starts import Start
 from saereg.results.area_layout import AreaLayout
 from saereg.results.fit import Fit
 from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE
-from saereg.survey.direct import binomial_shares
+from saereg.survey.unweighted import binomial_shares
 from saereg.tables.table import Table
 
 

@@ -14,7 +14,7 @@ from saereg.exceptions import InputError, counted
 from saereg.formula.variables import complete_rows
 from saereg.inputs.population import Population
 from saereg.inputs.units import UnitDesign
-from saereg.survey.direct import sample_means, unsampled_share
+from saereg.survey.unweighted import sample_means, unsampled_share
 from saereg.tables.labels import match_repeated
 from saereg.tables.table import Table
 

@@ -9,8 +9,9 @@ from saereg._arguments import one_of
 from saereg._arrays import Array, Positions
 from saereg.sim import earlier
 from saereg.sim.steps import By, Generator, Step, complete_numbers, group_codes, names_in
+from saereg.survey.design import Design
 from saereg.survey.direct import direct_estimates
-from saereg.survey.sample import AreaSample
+from saereg.survey.statistics import Ratio
 
 
 def area_mean(column: str, *, by: By = "area") -> Generator:
@@ -69,10 +70,11 @@ def area_means(
             own[name] = np.bincount(codes, weights * frame[name]) / np.bincount(codes, weights)
         y = complete_numbers(frame, response, "response")
         sizes = result["N"].to_numpy()[places] if len(frame) < len(population) else None
-        sample = AreaSample(y, codes, own.index, weights, sizes)
-        means, variances = direct_estimates(sample, "mean", pooled)
+        design = Design.by_area(codes, weights, sizes)
         if pooled and earlier.in_force():
-            variances = earlier.pooled_variances(sample, means)
+            variances = earlier.pooled_variances(y, codes, design)
+        else:
+            variances = direct_estimates(Ratio(), design, y, codes, pooled=pooled).variance
         own[f"{response}_var"] = variances
         added = [name for name in own if name not in result and name not in ("weight", "unit", "n")]
         result = result.join(own[added].set_axis(places))

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from saereg._arrays import Array
-from saereg.survey.sample import AreaSample
+from saereg._arrays import Array, Positions
+from saereg.survey.design import Design
 
 Draw = Callable[[np.random.SeedSequence], pd.DataFrame]
 _in_force = ContextVar("earlier_defaults", default=False)
@@ -37,10 +37,10 @@ def in_force() -> bool:
     return _in_force.get()
 
 
-def pooled_variances(sample: AreaSample, means: Array) -> Array:
+def pooled_variances(y: Array, codes: Positions, design: Design) -> Array:
     """Without regard to unequal weights."""
-    assert sample.weights is not None
-    codes, counts = sample.codes, np.bincount(sample.codes)
-    squares = np.bincount(codes, sample.weights * (sample.y - means[codes]) ** 2)
-    pooled = (squares / np.bincount(codes, sample.weights)) @ counts / (counts - 1).sum()
-    return pooled / counts * (1 if sample.sizes is None else 1 - counts / sample.sizes)
+    weights, counts = design.weights, np.bincount(codes)
+    means = np.bincount(codes, weights * y) / np.bincount(codes, weights)
+    squares = np.bincount(codes, weights * (y - means[codes]) ** 2)
+    pooled = (squares / np.bincount(codes, weights)) @ counts / (counts - 1).sum()
+    return pooled / counts * (1 - design.stages.fractions)

@@ -1,102 +1,178 @@
-"""Design-based estimates from each area's own sample, taken as a stratum of units."""
+"""Design-based estimates from each area's own sample, with their variances."""
+
+from dataclasses import dataclass, replace
+from statistics import NormalDist
 
 import numpy as np
 
 from saereg._arrays import Array, Positions
-from saereg.survey.sample import AreaSample
+from saereg.survey.design import Design
+from saereg.survey.domains import Domains, divided, order_by_area
+from saereg.survey.pooled import pool
+from saereg.survey.stages import TotalVariances
+from saereg.survey.statistics import ROUNDING, Quantiles, Ratio, Statistic, Total
+
+_Z = NormalDist().inv_cdf(0.975)
 
 
-def direct_estimates(sample: AreaSample, statistic: str, pooled: bool) -> tuple[Array, Array]:
-    """Each area's estimate and its variance; NaN for a design variance from one unit."""
-    y, codes = sample.y, sample.codes
-    counts = np.bincount(codes)
-    weights = sample.weights
-    if weights is None:
-        weights = np.ones(len(y)) if sample.sizes is None else (sample.sizes / counts)[codes]
-    total_weight = np.bincount(codes, weights)
-    freedom = _freedom(counts)
-    # Kish's effective size: so many equally weighted units would be as precise.
-    effective = total_weight**2 / np.bincount(codes, weights**2)
+@dataclass(frozen=True)
+class Quantile:
+    """A quantile, whose variance follows from that of the share of units below it.
 
-    if statistic == "median":
-        estimate, variance = _medians(y, codes, weights)
-        spread = variance * effective
+    Attributes
+    ----------
+    is_plain
+        For a sample without a declared design: that share's error is the one that the weights
+        imply, so there always is one.
+    averages
+        Whether to take the mean of two values that both split the weight at the probability.
+    """
+
+    probability: float
+    is_plain: bool = False
+    averages: bool = False
+
+
+@dataclass(frozen=True)
+class DirectEstimates:
+    """By area. `effective` is the size of a simple random sample that would be as precise."""
+
+    estimate: Array
+    variance: Array
+    effective: Array
+    freedom: Array
+    in_one_psu: Array
+
+
+def direct_estimates(
+    statistic: Statistic | Quantile,
+    design: Design,
+    y: Array,
+    codes: Positions,
+    *,
+    x: Array | None = None,
+    pooled: bool = False,
+) -> DirectEstimates:
+    """`codes` gives each row's area, and leaves none out. `x` is the denominator of a ratio."""
+    by_value = isinstance(statistic, Quantile) or statistic.needs_order
+    order = order_by_area(codes, y if by_value else None)
+    units = Domains(np.bincount(codes), y[order], None if x is None else x[order])
+    design = design.take(order)
+    if isinstance(statistic, Quantile):
+        found = _quantiles(statistic, units, design, pooled)
     else:
-        estimate, variance = _weighted_means(y, codes, weights, np.ones(len(y)))
-        squares = np.bincount(codes, weights * (y - estimate[codes]) ** 2)
-        spread = squares / total_weight * effective / _freedom(effective)
-    if pooled:
-        variance = np.nansum(spread * freedom) / np.nansum(freedom + 0 * spread) / effective
-    if statistic == "total":
-        estimate = estimate * total_weight
-        contributions = np.bincount(codes, (weights * y - (estimate / counts)[codes]) ** 2)
-        variance = variance * total_weight**2 if pooled else contributions * counts / freedom
+        found = (_pooled if pooled else _own)(statistic, units, design)
     # Equal values leave rounding noise, which a model would take for a real variance.
-    variance = np.where(variance <= (1e-14 * estimate) ** 2, 0.0, variance)
-    if sample.sizes is not None:
-        correction = unsampled_share(counts, sample.sizes)
-        variance = np.where(correction == 0, 0.0, variance * correction)
-    return estimate, variance
+    is_noise = found.variance <= (1e-14 * found.estimate) ** 2
+    return replace(found, variance=np.where(is_noise, 0.0, found.variance))
 
 
-def sample_means(y: Array, codes: Positions, trials: Array | None = None) -> tuple[Array, Array]:
-    """The unweighted means and their variances. With `trials`, y counts the cases among them."""
-    if trials is None:
-        return _weighted_means(y, codes, 1.0, np.ones(len(y)))
-    outcomes = np.repeat([1.0, 0.0], len(y))
-    return _weighted_means(outcomes, np.tile(codes, 2), 1.0, np.append(y, trials - y))
+def design_means(design: Design, y: Array, codes: Positions) -> tuple[Array, Array]:
+    """The weighted means and their variances; NaN for that of an area inside one PSU."""
+    found = direct_estimates(Ratio(), design, y, codes)
+    return found.estimate, found.variance
 
 
-def binomial_shares(cases: Array, trials: Array) -> tuple[Array, Array]:
-    """The share p of cases, with variance p (1 - p) / n."""
-    share = cases / trials
-    return share, share * (1 - share) / trials
+def _variances(
+    statistic: Statistic, units: Domains, design: Design, influence: Array
+) -> TotalVariances:
+    if design.replicates is None:
+        return design.stages.variances(design.weights * influence, units.codes)
+    if not statistic.is_smooth:
+        statistic, units = Total(), units.with_values(influence)
+    return design.replicates.variances(statistic, units, design.weights)
 
 
-def unsampled_share(counts: Array, sizes: Array) -> Array:
-    """The finite-population correction 1 - n/N."""
-    return 1 - counts / sizes
+def _own(statistic: Statistic, units: Domains, design: Design) -> DirectEstimates:
+    """With the variance from each area's own PSUs."""
+    weights = design.weights
+    estimate = statistic.estimate(units, weights)
+    influence = statistic.influence(units, weights, estimate)
+    variance, freedom, in_one_psu = _variances(statistic, units, design, influence)
+    # Within one PSU the influence values cancel, which says nothing of the error.
+    is_counted = (design.fractions == 1) & ((design.stages.psus is None) | (weights < 1 + 1e-9))
+    in_one_psu = in_one_psu & (units.sums(is_counted * 1) < units.counts)
+    variance = np.where(np.isnan(estimate), np.nan, variance)
+    if not isinstance(statistic, Total):
+        variance = np.where(in_one_psu, np.nan, variance)
+
+    total_weight = units.sums(weights)
+    centred = influence - units.spread(units.sums(weights * influence) / total_weight)
+    at_random = divided(total_weight * units.sums(weights * centred**2), units.counts - 1)
+    is_constant = at_random <= (1e-14 * estimate) ** 2
+    effective = np.where(is_constant, np.nan, divided(units.counts * at_random, variance))
+    return DirectEstimates(estimate, variance, effective, freedom, in_one_psu)
 
 
-def _freedom(counts: Array) -> Array:
-    return np.where(counts > 1, counts - 1, np.nan)
+def _pooled(statistic: Statistic, units: Domains, design: Design) -> DirectEstimates:
+    """With the variance that the design gives a spread that is common to all areas."""
+    weights, total_weight = design.weights, units.sums(design.weights)
+    if isinstance(statistic, Total):
+        # The total is W times the mean, and W varies too unless the design fixes it.
+        means, ones = _pooled(Ratio(), units, design), np.ones(len(weights))
+        of_size = _variances(statistic, units.with_values(ones), design, ones).variance
+        of_mean = total_weight**2 * means.variance
+        variance = of_mean + means.estimate**2 * np.nan_to_num(of_size)
+        effective = means.effective * np.where(variance > 0, divided(of_mean, variance), 1)
+        estimate = statistic.estimate(units, weights)
+        return replace(means, estimate=estimate, variance=variance, effective=effective)
+
+    estimate = statistic.estimate(units, weights)
+    influence = statistic.influence(units, weights, estimate)
+    # The spread of y - Rx is taken to grow with x, as it does where x marks a subgroup.
+    exposure = np.abs(Ratio.base(units, weights)) / total_weight
+    common = pool(influence * units.spread(total_weight * np.sqrt(exposure)), units.codes, design)
+    factors = common.factors
+    if design.replicates is not None and design.stages.psus is None:
+        model = divided(common.spread * factors, exposure)
+        factors = factors * _excess(_own(statistic, units, design), model)
+    variance = np.where(np.isnan(estimate), np.nan, divided(common.spread * factors, exposure))
+    freedom = np.full(len(estimate), common.freedom)
+    effective = divided(np.ones(len(estimate)), factors)
+    return DirectEstimates(estimate, variance, effective, freedom, np.zeros(len(estimate), bool))
 
 
-def _weighted_means(
-    y: Array, codes: Positions, weights: Array | float, repeats: Array
-) -> tuple[Array, Array]:
-    """Hájek's mean Σwy / Σw, with variance n/(n - 1) Σ w²(y - mean)² / (Σw)².
+def _excess(own: DirectEstimates, model: Array) -> float:
+    """How much larger the replicates' variances are, for clusters that their patterns hide."""
+    ratios = divided(own.variance, model)
+    freedom = own.freedom * np.isfinite(ratios)
+    return max(float(np.nansum(freedom * ratios) / max(freedom.sum(), 1)), 1.0)
 
-    Each row stands for `repeats` sampled units.
+
+def _quantiles(wanted: Quantile, units: Domains, design: Design, pooled: bool) -> DirectEstimates:
+    """With the variance of Woodruff (1952).
+
+    The share of units at or below the quantile has an ordinary standard error. That share ± 1.96
+    of those, mapped to quantiles, says how far the quantile moves with the share.
     """
-    counts, total_weight = np.bincount(codes, repeats), np.bincount(codes, repeats * weights)
-    means = np.bincount(codes, repeats * weights * y) / total_weight
-    squares = np.bincount(codes, repeats * weights**2 * (y - means[codes]) ** 2)
-    return means, squares / total_weight**2 * counts / _freedom(counts)
+    quantiles, p = Quantiles(units, design.weights), wanted.probability
+    estimate = quantiles.at(p)
+    below = units.with_values((units.y <= units.spread(estimate)) * 1.0)
+    shares = (_pooled if pooled else _own)(Ratio(), below, design)
+    if wanted.averages:
+        estimate = (estimate + quantiles.at(p + 10 * ROUNDING)) / 2
+
+    if pooled or wanted.is_plain:
+        spread = _spread_of_quantile(quantiles, units, p)
+        if pooled:
+            freedom = units.counts - 1
+            common = np.nansum(spread * freedom) / freedom.sum()
+            variance = np.nan_to_num(common / shares.effective)
+        else:
+            unsampled = units.sums(quantiles.shares**2 * (1 - design.fractions))
+            variance = np.where(unsampled == 0, 0.0, spread * unsampled)
+    else:
+        reach = _Z * np.sqrt(shares.variance)
+        low, high = shares.estimate - reach, shares.estimate + reach
+        length = quantiles.at(np.nan_to_num(high)) - quantiles.at(np.nan_to_num(low))
+        is_inside = (low >= 0) & (high <= 1 + ROUNDING)
+        variance = np.where(is_inside, (length / (2 * _Z)) ** 2, np.nan)
+    return replace(shares, estimate=estimate, variance=variance)
 
 
-def _medians(y: Array, codes: Positions, weights: Array) -> tuple[Array, Array]:
-    """The medians, with the variance of Woodruff (1952).
-
-    The share of units below the median has an ordinary standard error. Half ± 1.96 of those,
-    mapped to quantiles, says how far the median moves with that share.
-    """
-    order = np.lexsort((y, codes))
-    y, codes = y[order], codes[order]
-    shares = weights[order] / np.bincount(codes, weights[order])[codes]
-    counts = np.bincount(codes)
-    last = np.cumsum(counts) - 1
-    reached = np.cumsum(shares)
-    before = np.append(0.0, reached[last[:-1]])
-
-    def quantiles(probabilities: Array | float) -> Array:
-        """The least value whose cumulative share reaches the probability."""
-        places = np.searchsorted(reached, before + probabilities)
-        return y[np.clip(places, last - counts + 1, last)]
-
-    # Between two values that each have half the weight on one side, their mean.
-    medians = (quantiles(0.5 - 1e-9) + quantiles(0.5 + 1e-9)) / 2
-    share_se = np.sqrt(np.bincount(codes, shares**2) / 4 * counts / _freedom(counts))
-    reach = np.minimum(1.96 * np.nan_to_num(share_se, nan=1), 0.5)
-    slopes = (quantiles(0.5 + reach) - quantiles(0.5 - reach)) / (2 * reach)
-    return medians, (slopes * share_se) ** 2
+def _spread_of_quantile(quantiles: Quantiles, units: Domains, p: float) -> Array:
+    """p (1 - p) / density², the variance of the quantile at an effective size of one."""
+    of_share = p * (1 - p) * divided(units.counts, units.counts - 1)
+    reach = 1.96 * np.sqrt(np.nan_to_num(of_share, nan=1) * units.sums(quantiles.shares**2))
+    low, high = np.maximum(p - reach, 0), np.minimum(p + reach, 1)
+    return of_share * ((quantiles.at(high) - quantiles.at(low)) / (high - low)) ** 2

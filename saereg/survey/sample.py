@@ -1,6 +1,6 @@
-"""The sample behind direct estimates: values, areas, weights and population sizes."""
+"""The sample behind direct estimates: its values, areas and design."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,66 +8,89 @@ import numpy as np
 import pandas as pd
 
 from saereg._arguments import one_of
-from saereg._arrays import Array, Mask, Positions
-from saereg.exceptions import DataWarning, InputError, listing, warn
+from saereg._arrays import Array, Positions
+from saereg.exceptions import InputError, listing
 from saereg.formula.variables import complete_rows
+from saereg.survey.design import Design
+from saereg.survey.read_design import Columns, column_names, read_groups, read_weights
+from saereg.survey.survey import Survey, sample_of
 from saereg.survey.yes_no import numbers_or_answers
-from saereg.tables.labels import both_sides, match_labels, sorted_codes
+from saereg.tables.labels import both_sides, match_labels
 from saereg.tables.table import Table
 
 
 @dataclass(frozen=True)
 class AreaSample:
-    """Complete units by sorted area. `weights` and `sizes` are None where not given."""
+    """The complete units.
 
-    y: Array
+    Attributes
+    ----------
+    values
+        The columns that were asked for, by their role.
+    sizes
+        The areas' populations, if `pop_size` gave them.
+    is_weighted
+        Whether weights were given, or follow from the population's sizes.
+    """
+
+    values: dict[str, Array]
     codes: Positions
     areas: pd.Index
-    weights: Array | None
+    design: Design
     sizes: Array | None
+    is_weighted: bool
 
 
 def read_sample(
-    y: str, data: Any, area: str, weights: str | None, pop_size: Any, missing: str
+    columns: Mapping[str, Hashable],
+    data: Any,
+    area: Columns | None,
+    weights: str | None,
+    pop_size: Any,
+    missing: str,
 ) -> AreaSample:
+    """A frame's areas are its strata. A survey keeps its design, whichever rows are left out."""
     one_of(missing, ("drop", "raise"), "missing")
-    table = Table.of(data)
-    values = numbers_or_answers(table, y, "y")
-    gaps = {y: np.isnan(values), area: table.column(area, "area").isna().to_numpy()}
+    declared = sample_of(data) if isinstance(data, Survey) else None
+    if declared is not None and (weights is not None or pop_size is not None):
+        raise InputError(
+            "A Survey has its own weights and population sizes. Pass weights= and fpc= to Survey, "
+            "and neither weights= nor pop_size= here."
+        )
+    table = Table.of(data) if declared is None else declared.table
+    values = {role: numbers_or_answers(table, name, role) for role, name in columns.items()}
+    gaps = {str(columns[role]): np.isnan(column) for role, column in values.items()}
+    for name in [] if area is None else column_names(area, "area"):
+        gaps[str(name)] = table.column(name, "area").isna().to_numpy()
     gaps = {name: gap for name, gap in gaps.items() if gap.any()}
     used = complete_rows(table, gaps, missing, "They are left out.")
-    if weights is not None:
-        used &= _counting(table, weights, used)
+    weight = None if weights is None else read_weights(table, weights, used)
+    if weight is not None:
+        used = used & (weight > 0)
+    rows = slice(None) if used.all() else used
     table = table if used.all() else table.subset(used)
-    codes, areas = sorted_codes(table.labels(area, "area"))
-    weight = None if weights is None else table.numbers(weights, "weights")
-    sizes = None if pop_size is None else _sizes(pop_size, table, codes, areas)
-    if sizes is not None and not (sizes >= np.bincount(codes)).all():
-        small = ~(sizes >= np.bincount(codes))
+    values = {role: column[rows] for role, column in values.items()}
+
+    codes, areas = np.zeros(len(table), dtype=np.intp), pd.Index(["all areas"])
+    if area is not None:
+        codes, areas = read_groups(table, area, "area")
+    if declared is not None:
+        design = declared.design if used.all() else declared.design.take(used)
+        return AreaSample(values, codes, areas, design, None, declared.is_weighted)
+    sizes = None if pop_size is None else _checked_sizes(pop_size, table, codes, areas)
+    design = Design.by_area(codes, None if weight is None else weight[rows], sizes)
+    return AreaSample(values, codes, areas, design, sizes, not (weight is None and sizes is None))
+
+
+def _checked_sizes(pop_size: Any, table: Table, codes: Positions, areas: pd.Index) -> Array:
+    sizes = _sizes(pop_size, table, codes, areas)
+    small = ~(sizes >= np.bincount(codes))
+    if small.any():
         raise InputError(
             f"pop_size is missing or smaller than the sample for {listing(areas[small])}. The "
             "population counts all units, the sampled ones included."
         )
-    return AreaSample(values[used], codes, areas, weight, sizes)
-
-
-def _counting(table: Table, weights: str, used: Mask) -> Mask:
-    """The rows with a positive weight. Surveys give zero to those outside the population."""
-    values = table.numbers(weights, "weights")
-    unusable, zero = used & ~(values >= 0), used & (values == 0)
-    if unusable.any():
-        raise InputError(
-            f"Column {weights!r} (weights) is missing or negative in {table.rows(unusable)}. "
-            "Correct the weights or drop these rows."
-        )
-    if (zero == used).all():
-        raise InputError(f"Column {weights!r} (weights) is zero in every row.")
-    if zero.any():
-        warn(
-            f"Column {weights!r} (weights) is zero in {table.rows(zero)}. They are left out.",
-            DataWarning,
-        )
-    return ~zero
+    return sizes
 
 
 def _sizes(pop_size: Any, table: Table, codes: Positions, areas: pd.Index) -> Array:

@@ -1,5 +1,7 @@
 """Answers of yes and no, as ones and zeros."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
 
@@ -12,7 +14,7 @@ _NO = frozenset({"no", "n", "false", "f", "nein", "nee", "nej", "non", "não", "
 _BLANK = frozenset({"", ".", "na", "n/a"})
 
 
-def numbers_or_answers(table: Table, name: str, role: str) -> Array:
+def numbers_or_answers(table: Table, name: Hashable, role: str) -> Array:
     """A column of numbers, or of yes and no; NaN where missing."""
     column = table.column(name, role)
     if column.dtype.kind == "O" and not isinstance(column.dtype, np.dtype | pd.IntervalDtype):

@@ -25,8 +25,17 @@ LARGEST = 1e100
 TableLike: TypeAlias = Any
 
 
+class WithDesign:
+    """Rows whose sampling design would be lost if they were read as a plain table."""
+
+
 def as_frame(data: TableLike, argument: str) -> pd.DataFrame:
     """A pandas frame that later changes to `data` do not reach."""
+    if isinstance(data, WithDesign):
+        raise InputError(
+            f"{argument} is a Survey, whose design cannot be used here. bhf takes one; so does "
+            "direct(), whose table goes into fh or rfh. To ignore the design, pass survey.data."
+        )
     if isinstance(data, pd.DataFrame):
         if data.columns.nlevels > 1:
             raise InputError(f"{argument} has several rows of column names. Flatten them to one.")

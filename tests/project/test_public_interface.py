@@ -7,7 +7,7 @@ import saereg as sae
 from saereg.analysis.diagnostics import Diagnostics
 
 PROMISED = Path(__file__).parents[1] / "public_interface.txt"
-CONSTRUCTED_BY_USERS = (sae.Lasso, sae.Ridge, sae.ElasticNet)
+CONSTRUCTED_BY_USERS = (sae.Lasso, sae.Ridge, sae.ElasticNet, sae.Survey)
 
 
 def described(name, member):
@@ -22,7 +22,7 @@ def interface():
     for prefix, module in (("", sae), ("datasets.", sae.datasets), ("sim.", sae.sim)):
         yield from (described(prefix + name, getattr(module, name)) for name in module.__all__)
     classes = {"Fit": sae.Fit, "sim.Pipeline": sae.sim.Pipeline, "sim.Results": sae.sim.Results}
-    for prefix, kind in {**classes, "Diagnostics": Diagnostics}.items():
+    for prefix, kind in {**classes, "Diagnostics": Diagnostics, "Survey": sae.Survey}.items():
         for name in sorted({*dir(kind), *inspect.get_annotations(kind)}):
             if not name.startswith("_"):
                 yield described(f"{prefix}.{name}", getattr(kind, name, None))

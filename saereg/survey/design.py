@@ -1,0 +1,72 @@
+"""How a sample was drawn, as arrays."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from saereg._arrays import Array, Positions
+from saereg.exceptions import counted
+from saereg.survey.replicates import Replicates
+from saereg.survey.stages import Stages
+
+
+@dataclass(frozen=True)
+class Design:
+    """Positive weights, and what gives variances: the replicates, or else the stages.
+
+    Attributes
+    ----------
+    expands
+        Whether the weights add up to the population, and were not scaled to the sample.
+    """
+
+    weights: Array
+    stages: Stages
+    replicates: Replicates | None = None
+    expands: bool = False
+
+    @classmethod
+    def by_area(cls, codes: Positions, weights: Array | None, sizes: Array | None) -> "Design":
+        """Each area a stratum of units, with its population size if that is known."""
+        counts = np.bincount(codes)
+        fractions = np.zeros(len(counts)) if sizes is None else counts / sizes
+        if weights is None:
+            weights = np.ones(len(codes)) if sizes is None else (sizes / counts)[codes]
+        return cls(weights, Stages(codes, None, counts, fractions), None, do_expand(weights))
+
+    def take(self, rows: Array) -> "Design":
+        """Some rows, as a domain of the whole sample."""
+        replicates = None if self.replicates is None else self.replicates.take(rows)
+        stages = self.stages.take(rows)
+        return replace(self, weights=self.weights[rows], stages=stages, replicates=replicates)
+
+    @cached_property
+    def clusters(self) -> Positions | None:
+        """Each row's PSU, as declared or as the replicates imply; None without clusters."""
+        if self.stages.psus is None and self.replicates is not None:
+            return self.replicates.patterns(self.weights)
+        return self.stages.psus
+
+    @property
+    def fractions(self) -> Array:
+        """The share of PSUs sampled in each row's stratum; zero where that is not known."""
+        return self.stages.fractions[self.stages.strata]
+
+    def describe(self) -> str:
+        stages, parts = self.stages, []
+        if len(stages.sampled) > 1:
+            parts.append(f"{len(stages.sampled):,} strata")
+        if stages.psus is not None:
+            parts.append(counted(stages.sampled.sum(), "cluster"))
+        if self.replicates is not None:
+            parts.append(f"{len(self.replicates.columns):,} {self.replicates.kind} replicates")
+        lowest, highest = self.weights.min(), self.weights.max()
+        varies = highest > lowest * (1 + 1e-9)
+        parts.append(f"weights from {lowest:,.4g} to {highest:,.5g}" if varies else "equal weights")
+        return ", ".join(parts)
+
+
+def do_expand(weights: Array) -> bool:
+    """Weights scaled to the sample average one, so some of them lie below it."""
+    return bool(weights.mean() > 2 or (weights.min() > 1 - 1e-9 and weights.max() > 1))

@@ -1,0 +1,77 @@
+"""Variances that borrow the spread within areas from the whole survey.
+
+Within an area, let a unit's value be a cluster's effect, of variance ρσ², plus its own, of variance
+(1 - ρ)σ². The weighted mean then has the variance
+
+    σ² Σw²/W² (1 + (b - 1)ρ),   where b = Σ W_c² / Σw² is the weighted mean size of its clusters
+
+(Kish 1965; Gabler, Häder and Lahiri 1999). σ² and ρ are pooled over the areas, so an area with one
+unit, one cluster or equal answers gets a variance like any other.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from saereg._arrays import Array, Positions
+from saereg.exceptions import InputError
+from saereg.survey.design import Design
+from saereg.survey.domains import divided
+from saereg.survey.stages import Crossing
+
+
+class Pooled(NamedTuple):
+    """σ²; each area's variance at σ² = 1; and the degrees of freedom between clusters."""
+
+    spread: float
+    factors: Array
+    freedom: int
+
+
+def pool(values: Array, areas: Positions, design: Design) -> Pooled:
+    """An area with a missing value adds nothing to the pool."""
+    weights, clusters = design.weights, design.clusters
+    known = np.isfinite(values)
+    cells, cell_areas = np.arange(len(values)), areas
+    if clusters is not None:
+        cells, cell_areas, _ = Crossing.of(areas, clusters)
+    cell_weights = np.bincount(cells, weights)
+    cell_means = np.bincount(cells, weights * values) / cell_weights
+    within = _pooled_spread(values[known], weights[known], cells[known], 0.0)[0]
+    noise = within * np.bincount(cells, weights**2) / cell_weights**2
+    known = np.isfinite(cell_means)
+    between, freedom = _pooled_spread(
+        cell_means[known], cell_weights[known], cell_areas[known], noise[known]
+    )
+    if not freedom:
+        noun = "unit" if clusters is None else "cluster"
+        raise InputError(f"Every area has a single {noun}, so there is no variance to pool.")
+    between = max(between, 0.0)
+    correlation = between / (between + within) if within > 0 else 1.0
+
+    # A later stage leaves more of the units unsampled than of the clusters.
+    unsampled = 1 - design.fractions
+    unsampled_units = unsampled
+    if clusters is not None and design.expands:
+        unsampled_units = np.maximum(unsampled, 1 - 1 / weights)
+    of_clusters = np.bincount(areas, weights * cell_weights[cells] * unsampled)
+    of_units = np.bincount(areas, weights**2 * unsampled_units)
+    mixed = correlation * of_clusters + (1 - correlation) * of_units
+    return Pooled(between + within, mixed / np.bincount(areas, weights) ** 2, freedom)
+
+
+def _pooled_spread(
+    values: Array, weights: Array, groups: Positions, noise: Array | float
+) -> tuple[float, int]:
+    """The variance within groups beyond each value's known `noise`, and its degrees of freedom.
+
+    With shares s, Σ s (y - ȳ)² has the mean Σ s (1 - s) Var(y).
+    """
+    if not len(values):
+        return 0.0, 0
+    shares = weights / np.bincount(groups, weights)[groups]
+    gaps = values - np.bincount(groups, shares * values)[groups]
+    room = np.bincount(groups, shares * (1 - shares))
+    spreads = divided(np.bincount(groups, shares * (gaps**2 - (1 - shares) * noise)), room)
+    freedom = np.where(room > 0, np.bincount(groups) - 1, 0)
+    return float(np.nansum(spreads * freedom) / max(freedom.sum(), 1)), int(freedom.sum())

@@ -1,0 +1,88 @@
+"""Replicate weights: the variance of θ is Σ c_r (θ_r - θ)² (Wolter 2007)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import lapack
+
+from saereg._arrays import Array, Positions
+from saereg.survey.domains import Domains, divided
+from saereg.survey.stages import TotalVariances
+from saereg.survey.statistics import Statistic
+
+_UNITS_AT_ONCE = 8_000
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """Columns of full weights, which are never copied as a whole.
+
+    Attributes
+    ----------
+    scales
+        Each replicate's c.
+    rows
+        The rows of the columns that are in use.
+    dropped_below
+        The factor on a unit's weight under which a replicate counts as leaving the unit out.
+    """
+
+    kind: str
+    columns: tuple[Array, ...]
+    scales: Array
+    rows: Positions
+    dropped_below: float
+
+    def take(self, rows: Array) -> "Replicates":
+        return replace(self, rows=self.rows[rows])
+
+    def patterns(self, weights: Array) -> Positions:
+        """The PSUs that the replicates imply: groups of units that are always left out together."""
+        limits = np.zeros(len(self.columns[0]))
+        limits[self.rows] = self.dropped_below * weights
+        keys = np.zeros(len(limits), dtype=np.uint64)
+        for column in self.columns:
+            # A polynomial hash, since a pattern has more bits than a number does.
+            keys *= np.uint64(0x9E3779B97F4A7C15)
+            keys += column < limits
+        return np.unique(keys[self.rows], return_inverse=True)[1]
+
+    def variances(self, statistic: Statistic, units: Domains, weights: Array) -> TotalVariances:
+        """A replicate that leaves a statistic undefined is dropped, without rescaling the rest."""
+        variance = []
+        shapes: list[tuple[int, bool]] = []
+        for part, rows in _blocks(units):
+            positions = self.rows[rows]
+            block = np.array([column.take(positions) for column in self.columns])
+            found = statistic.estimate(part, block)
+            if self.kind == "bootstrap":
+                centre = divided(np.nansum(found, axis=0), np.isfinite(found).sum(axis=0))
+            else:
+                centre = statistic.estimate(part, weights[rows])
+            squares = self.scales @ np.nan_to_num(found - centre) ** 2
+            variance.append(np.where(np.isnan(centre), np.nan, squares))
+            cuts = part.starts[1:]
+            shapes += map(_shape, np.hsplit(block, cuts), np.split(weights[rows], cuts))
+        ranks, in_one_psu = map(np.array, zip(*shapes, strict=True))
+        return TotalVariances(np.concatenate(variance), np.maximum(ranks - 1, 0), in_one_psu)
+
+
+def _blocks(units: Domains) -> Iterator[tuple[Domains, slice]]:
+    """Runs of whole areas, few enough for all their replicate weights to stay in the cache."""
+    firsts = np.flatnonzero(np.diff(units.starts // _UNITS_AT_ONCE, prepend=-1)).tolist()
+    for first, end in zip(firsts, [*firsts[1:], len(units.counts)], strict=True):
+        yield units.part(first, end)
+
+
+def _shape(replicated: Array, weights: Array) -> tuple[int, bool]:
+    """The rank of an area's (R, n) weights, and whether they only ever move all together."""
+    shorter = replicated if len(replicated) < len(weights) else replicated.T
+    products = shorter @ shorter.T
+    size, squares = np.trace(products), weights @ weights
+    along = replicated @ weights
+    apart = size - along @ along / squares
+    moved = size - 2 * along.sum() + len(along) * squares
+    rank = lapack.dpstrf(products, tol=1e-11 * products.diagonal().max())[2]
+    # The margin is for weights that were rounded to whole numbers.
+    return rank, bool(moved > 1e-10 * size and apart < 1e-3 * moved)
