@@ -99,3 +99,18 @@ def correlated(n_areas, n_periods=1, spatial=True, seed=0):
     data["y"] = 80 + 2 * data.x1 - 5 * data.x2 + rng.normal(0, np.sqrt(data["var"]))
     data["y"] += (effects + outlying)[data.area] + paths.ravel() * (n_periods > 1)
     return data, edges
+
+
+def survey(n_units, n_areas, n_replicates=0, seed=0):
+    """Clusters of 20 units in 100 strata, which the areas cut across; and Fay's replicates."""
+    rng = np.random.default_rng(seed)
+    n_psus = n_units // 20
+    psu = rng.permutation(n_units) % n_psus
+    data = pd.DataFrame({"psu": psu, "stratum": psu % 100, "w": rng.uniform(20, 200, n_units)})
+    data["area"] = rng.permutation(np.arange(n_psus) % n_areas)[psu]
+    data["y"] = np.exp(9 + rng.normal(0, 0.2, n_psus)[psu] + rng.normal(0, 0.6, n_units))
+    replicates = {
+        f"rep{number + 1}": data.w * rng.choice([0.5, 1.5], n_psus)[psu]
+        for number in range(n_replicates)
+    }
+    return pd.concat([data, pd.DataFrame(replicates, copy=False)], axis=1)

@@ -15,7 +15,10 @@ UNIT_FORMULA = "y ~ x1 + x2 + (1 | area)"
 
 @dataclass(frozen=True)
 class Job:
-    """`run(*prepare())` is timed, and returns the fit. A peer is "package.task"; see peers.py."""
+    """`run(*prepare())` is timed, and returns a fit or a table.
+
+    A peer is "package.task"; see peers.py.
+    """
 
     name: str
     seconds: float
@@ -95,6 +98,15 @@ def logit_area(data):
     return sae.logit_area("cases ~ x1 + x2", data, "n")
 
 
+def from_clusters(data):
+    return sae.direct("y", sae.Survey(data, weights="w", strata="stratum", cluster="psu"), "area")
+
+
+def from_replicates(data):
+    survey = sae.Survey(data, weights="w", replicates="rep", replicate_type="fay", fay=0.5)
+    return sae.direct("y", survey, "area")
+
+
 def one(make, *size):
     return lambda: (make(*size),)
 
@@ -158,6 +170,14 @@ JOBS = [
         with_mse(lasso)),
     Job("multilevel 200 units, 40 + 100 covariates, tuned", 10,
         partial(inputs.two_levels, 50, 4, 40, 100), two_lassos),
+    Job("direct 50,000 units, 300 areas, strata and clusters", math.inf,
+        one(inputs.survey, 50_000, 300), from_clusters, ("survey.clusters",)),
+    Job("direct 50,000 units, 300 areas, 80 replicates", math.inf,
+        one(inputs.survey, 50_000, 300, 80), from_replicates, ("survey.replicates",)),
+    Job("direct 1,000,000 units, 3,000 areas, strata and clusters", 0.5,
+        one(inputs.survey, 1_000_000, 3000), from_clusters, ("survey.clusters",)),
+    Job("direct 1,000,000 units, 3,000 areas, 80 replicates", 3,
+        one(inputs.survey, 1_000_000, 3000, 80), from_replicates, ("survey.replicates",)),
 ]
 
 # Each model at its usual size, and at 10 and 100 times that.

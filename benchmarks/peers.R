@@ -17,7 +17,16 @@ robust <- function(correlation = NULL) {
   if (is.null(correlation)) rfh(formula, d, "var") else rfh(formula, d, "var", correlation)
 }
 
+by_area <- function(design) {
+  found <- svyby(~y, ~area, design, svymean)
+  c(coef(found), SE(found))
+}
+
 task <- switch(arguments[1],
+  survey.clusters = function() by_area(svydesign(~psu, strata = ~stratum, weights = ~w, data = d)),
+  survey.replicates = function() {
+    by_area(svrepdesign(data = d, weights = ~w, repweights = "rep[0-9]+", type = "Fay", rho = 0.5, mse = TRUE))
+  },
   sae.fh = function() mseFH(formula, var, data = d)$est$fit$estcoef$beta,
   sae.spatial = function() mseSFH(formula, var, W, data = d)$est$fit$estcoef$beta,
   metafor.fh = function() {

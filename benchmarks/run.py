@@ -19,6 +19,7 @@ import time
 import warnings
 
 import numpy as np
+import pandas as pd
 import peers
 from jobs import JOBS, SCALING
 
@@ -45,9 +46,13 @@ def peak_gigabytes():
 
 
 def measure_job(number):
-    seconds, fit = timed(JOBS[number].run, JOBS[number].prepare())
-    assert fit.converged
-    return seconds, peak_gigabytes(), fit.params.to_numpy(), getattr(fit, "bse", None)
+    """Seconds, gigabytes, and the figures to compare with a peer's, with their standard errors."""
+    seconds, result = timed(JOBS[number].run, JOBS[number].prepare())
+    if isinstance(result, pd.DataFrame):
+        errors = result["sampling_var"].to_numpy() ** 0.5
+        return seconds, peak_gigabytes(), np.append(result["direct"], errors), np.tile(errors, 2)
+    assert result.converged
+    return seconds, peak_gigabytes(), result.params.to_numpy(), getattr(result, "bse", None)
 
 
 def measure_scaling(number, size):

@@ -134,7 +134,8 @@ def proportions(
     bad = ~np.isnan(y) & ~(sizes > 0)
     if bad.any():
         raise InputError(
-            f"Column {effective_size!r} (effective_size) must be positive in {table.rows(bad)}."
+            f"Column {effective_size!r} (effective_size) must be positive in {table.rows(bad)}. "
+            "direct(y, survey, area, variance='pooled') gives every sampled area one."
         )
     sizes = np.where(np.isnan(y), np.nan, sizes)
     if sampling_var is None:

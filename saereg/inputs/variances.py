@@ -13,7 +13,7 @@ from saereg.formula.terms import response_values
 from saereg.formula.tokens import quote
 from saereg.tables.table import Table
 
-SMOOTHING_ADVICE = "smooth_variance() can supply usable variances."
+SMOOTHING_ADVICE = "smooth_variance() or direct(variance='pooled') can supply usable variances."
 # Real variances never leave a gap this wide between one and the next larger.
 _GAP = 1e10
 _OPERATORS = re.compile(r"[\^*/()+]")
@@ -77,6 +77,24 @@ def _warn_if_named_otherwise(name: str, role: str, response: str) -> None:
                 DataWarning,
             )
             return
+
+
+def warn_if_noisy(table: Table, sampling_var: Hashable, effective_size: Hashable) -> None:
+    """For the table of `direct` on a survey, unless its variances have since been replaced."""
+    names = ["direct", "sampling_var", "cv", "df"]
+    is_used = effective_size == "n_eff" if effective_size else sampling_var == "sampling_var"
+    if not is_used or not all(name in table.frame.columns for name in [*names, "n_eff", "deff"]):
+        return
+    direct, variance, cv, freedom = table.frame[names].to_numpy(float, na_value=np.nan).T
+    usable = (variance > 0) & (direct != 0) & np.isfinite(cv)
+    is_unchanged = np.allclose((cv[usable] * direct[usable]) ** 2, variance[usable], 1e-3, 0)
+    if usable.any() and (is_unchanged or effective_size) and np.median(freedom[usable]) < 10:
+        warn(
+            f"Half of the sampling variances rest on {np.median(freedom[usable]):.0f} degrees of "
+            "freedom or fewer (column 'df'), yet the model takes them as known, so its intervals "
+            "are too short. Use direct(..., variance='pooled').",
+            DataWarning,
+        )
 
 
 def without_rounding_noise(variances: Array, estimates: Array | None = None) -> Array:

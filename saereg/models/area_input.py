@@ -56,6 +56,7 @@ class AreaInput:
             direct, direct_var, sizes = areas.proportions(
                 table, parsed, spec.sampling_var, spec.effective_size
             )
+        variances.warn_if_noisy(table, spec.sampling_var, spec.effective_size)
         y, variance = to_scale(scale, table, parsed.response_text, direct, direct_var, sizes)
         observed = ~np.isnan(y + variance)
         design = areas.build_area_design(table, parsed, y, observed, spec.missing)

@@ -112,6 +112,8 @@ def direct(
             pooled=pooled,
         )
     cautions.warn_of_gaps(sample, found, name)
+    if not pooled:
+        cautions.warn_of_zeros(sample, found)
     cautions.warn_of_bias(sample, name)
     if name == "total":
         cautions.warn_of_doubtful_total(sample, has_design)

@@ -49,6 +49,18 @@ def warn_of_gaps(sample: AreaSample, found: DirectEstimates, statistic: str) -> 
         )
 
 
+def warn_of_zeros(sample: AreaSample, found: DirectEstimates) -> None:
+    zero = found.variance == 0
+    if zero.any():
+        zero &= ~sample.design.counted_in_full(sample.codes)
+    if zero.any():
+        warn(
+            f"The variance is zero for {_named(sample, zero)}, where the sampled answers happen to "
+            "agree. That does not make them exact; variance='pooled' learns from the other areas.",
+            DataWarning,
+        )
+
+
 def warn_of_bias(sample: AreaSample, statistic: str) -> None:
     """The Gini of n units is about (n - 1)/n of the population's, whatever its variance says."""
     if statistic not in INEQUALITY:

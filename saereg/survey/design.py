@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from saereg._arrays import Array, Positions
+from saereg._arrays import Array, Mask, Positions
 from saereg.exceptions import counted
 from saereg.survey.replicates import Replicates
 from saereg.survey.stages import Stages
@@ -52,6 +52,11 @@ class Design:
     def fractions(self) -> Array:
         """The share of PSUs sampled in each row's stratum; zero where that is not known."""
         return self.stages.fractions[self.stages.strata]
+
+    def counted_in_full(self, areas: Positions) -> Mask:
+        """Whether the design leaves no unit of an area unsampled."""
+        is_sure = (self.fractions == 1) & ((self.stages.psus is None) | (self.weights < 1 + 1e-9))
+        return np.bincount(areas, ~is_sure) == 0
 
     def describe(self) -> str:
         stages, parts = self.stages, []

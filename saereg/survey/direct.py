@@ -59,12 +59,8 @@ def direct_estimates(
     units = Domains(np.bincount(codes), y[order], None if x is None else x[order])
     design = design.take(order)
     if isinstance(statistic, Quantile):
-        found = _quantiles(statistic, units, design, pooled)
-    else:
-        found = (_pooled if pooled else _own)(statistic, units, design)
-    # Equal values leave rounding noise, which a model would take for a real variance.
-    is_noise = found.variance <= (1e-14 * found.estimate) ** 2
-    return replace(found, variance=np.where(is_noise, 0.0, found.variance))
+        return _quantiles(statistic, units, design, pooled)
+    return (_pooled if pooled else _own)(statistic, units, design)
 
 
 def design_means(design: Design, y: Array, codes: Positions) -> tuple[Array, Array]:
@@ -83,6 +79,11 @@ def _variances(
     return design.replicates.variances(statistic, units, design.weights)
 
 
+def _without_noise(variance: Array, estimate: Array) -> Array:
+    """Equal values leave rounding noise, which a model would take for a real variance."""
+    return np.where(variance <= (1e-14 * estimate) ** 2, 0.0, variance)
+
+
 def _own(statistic: Statistic, units: Domains, design: Design) -> DirectEstimates:
     """With the variance from each area's own PSUs."""
     weights = design.weights
@@ -90,17 +91,15 @@ def _own(statistic: Statistic, units: Domains, design: Design) -> DirectEstimate
     influence = statistic.influence(units, weights, estimate)
     variance, freedom, in_one_psu = _variances(statistic, units, design, influence)
     # Within one PSU the influence values cancel, which says nothing of the error.
-    is_counted = (design.fractions == 1) & ((design.stages.psus is None) | (weights < 1 + 1e-9))
-    in_one_psu = in_one_psu & (units.sums(is_counted * 1) < units.counts)
-    variance = np.where(np.isnan(estimate), np.nan, variance)
+    in_one_psu = in_one_psu & ~design.counted_in_full(units.codes)
+    variance = np.where(np.isnan(estimate), np.nan, _without_noise(variance, estimate))
     if not isinstance(statistic, Total):
         variance = np.where(in_one_psu, np.nan, variance)
 
     total_weight = units.sums(weights)
     centred = influence - units.spread(units.sums(weights * influence) / total_weight)
     at_random = divided(total_weight * units.sums(weights * centred**2), units.counts - 1)
-    is_constant = at_random <= (1e-14 * estimate) ** 2
-    effective = np.where(is_constant, np.nan, divided(units.counts * at_random, variance))
+    effective = divided(units.counts * _without_noise(at_random, estimate), variance)
     return DirectEstimates(estimate, variance, effective, freedom, in_one_psu)
 
 
@@ -112,7 +111,9 @@ def _pooled(statistic: Statistic, units: Domains, design: Design) -> DirectEstim
         means, ones = _pooled(Ratio(), units, design), np.ones(len(weights))
         of_size = _variances(statistic, units.with_values(ones), design, ones).variance
         of_mean = total_weight**2 * means.variance
-        variance = of_mean + means.estimate**2 * np.nan_to_num(of_size)
+        variance = of_mean + means.estimate**2 * _without_noise(
+            np.nan_to_num(of_size), total_weight
+        )
         effective = means.effective * np.where(variance > 0, divided(of_mean, variance), 1)
         estimate = statistic.estimate(units, weights)
         return replace(means, estimate=estimate, variance=variance, effective=effective)
@@ -127,6 +128,7 @@ def _pooled(statistic: Statistic, units: Domains, design: Design) -> DirectEstim
         model = divided(common.spread * factors, exposure)
         factors = factors * _excess(_own(statistic, units, design), model)
     variance = np.where(np.isnan(estimate), np.nan, divided(common.spread * factors, exposure))
+    variance = _without_noise(variance, estimate)
     freedom = np.full(len(estimate), common.freedom)
     effective = divided(np.ones(len(estimate)), factors)
     return DirectEstimates(estimate, variance, effective, freedom, np.zeros(len(estimate), bool))

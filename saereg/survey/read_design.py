@@ -139,7 +139,7 @@ def warn_of_later_stages(stages: Stages, weights: Array, fpc: str) -> None:
     is_subsampled = np.bincount(stages.strata, weights * fractions) > 1.5 * np.bincount(
         stages.strata
     )
-    doubtful = is_subsampled & (stages.fractions > 0.25)
+    doubtful = is_subsampled & (stages.fractions > 1 / 3)
     if stages.psus is not None and doubtful.any():
         warn(
             f"In {doubtful.sum():,} of the strata, up to "

@@ -50,8 +50,7 @@ class Replicates:
 
     def variances(self, statistic: Statistic, units: Domains, weights: Array) -> TotalVariances:
         """A replicate that leaves a statistic undefined is dropped, without rescaling the rest."""
-        variance = []
-        shapes: list[tuple[int, bool]] = []
+        variance, ranks, in_one_psu = [], [], []
         for part, rows in _blocks(units):
             positions = self.rows[rows]
             block = np.array([column.take(positions) for column in self.columns])
@@ -62,10 +61,12 @@ class Replicates:
                 centre = statistic.estimate(part, weights[rows])
             squares = self.scales @ np.nan_to_num(found - centre) ** 2
             variance.append(np.where(np.isnan(centre), np.nan, squares))
-            cuts = part.starts[1:]
-            shapes += map(_shape, np.hsplit(block, cuts), np.split(weights[rows], cuts))
-        ranks, in_one_psu = map(np.array, zip(*shapes, strict=True))
-        return TotalVariances(np.concatenate(variance), np.maximum(ranks - 1, 0), in_one_psu)
+            ranks.append([_rank(area) for area in np.hsplit(block, part.starts[1:])])
+            dropped = block < self.dropped_below * weights[rows]
+            is_apart = (dropped != part.spread(dropped[:, part.starts])).any(axis=0)
+            in_one_psu.append((part.sums(is_apart * 1) == 0) & dropped[:, part.starts].any(axis=0))
+        freedom = np.maximum(np.concatenate(ranks) - 1, 0)
+        return TotalVariances(np.concatenate(variance), freedom, np.concatenate(in_one_psu))
 
 
 def _blocks(units: Domains) -> Iterator[tuple[Domains, slice]]:
@@ -75,14 +76,7 @@ def _blocks(units: Domains) -> Iterator[tuple[Domains, slice]]:
         yield units.part(first, end)
 
 
-def _shape(replicated: Array, weights: Array) -> tuple[int, bool]:
-    """The rank of an area's (R, n) weights, and whether they only ever move all together."""
-    shorter = replicated if len(replicated) < len(weights) else replicated.T
+def _rank(weights: Array) -> int:
+    shorter = weights if weights.shape[0] < weights.shape[1] else weights.T
     products = shorter @ shorter.T
-    size, squares = np.trace(products), weights @ weights
-    along = replicated @ weights
-    apart = size - along @ along / squares
-    moved = size - 2 * along.sum() + len(along) * squares
-    rank = lapack.dpstrf(products, tol=1e-11 * products.diagonal().max())[2]
-    # The margin is for weights that were rounded to whole numbers.
-    return rank, bool(moved > 1e-10 * size and apart < 1e-3 * moved)
+    return lapack.dpstrf(products, tol=1e-11 * products.diagonal().max())[2]

@@ -61,7 +61,7 @@ class Survey(WithDesign):
     >>> data = {"y": [3, 5, 4, 9, 7, 8], "psu": [1, 1, 2, 2, 3, 3], "w": [10, 10, 20, 20, 5, 5]}
     >>> survey = sae.Survey(data, weights="w", cluster="psu")
     >>> survey
-    Survey of 6 units that stand for 70: 3 clusters, weights from 5 to 20
+    Survey of 6 units from a population of 70: 3 clusters, weights from 5 to 20
     >>> sae.direct("y", survey)[["direct", "sampling_var", "df"]].round(2).to_numpy().tolist()
     [[5.93, 0.69, 2.0]]
     """
@@ -157,7 +157,7 @@ class Survey(WithDesign):
         if len(self) < self._n_declared:
             size += f" (a subset of {self._n_declared:,})"
         if design.expands:
-            size += f" that stand for {design.weights.sum():,.0f}"
+            size += f" from a population of {design.weights.sum():,.0f}"
         parts = [design.describe()]
         if design.stages.fractions.any():
             parts.append("finite-population correction")
