@@ -1,9 +1,13 @@
-"""Real data sets for examples and tests; ``data/README.md`` gives sources and licences."""
+"""Data sets for examples and tests; ``data/README.md`` gives sources and licences.
+
+All are real, except those named synthetic.
+"""
 
 from pathlib import Path
 
 import pandas as pd
 
+from saereg._synthetic import draw_survey, make_census
 from saereg.exceptions import optional_module
 
 __all__ = [
@@ -14,6 +18,8 @@ __all__ = [
     "load_sids",
     "load_sids_neighbours",
     "load_sids_shapes",
+    "load_synthetic_census",
+    "load_synthetic_survey",
 ]
 
 
@@ -139,6 +145,80 @@ def load_sids_shapes() -> pd.DataFrame:
     """
     geopandas = optional_module("geopandas", "geo", "Loading shapes")
     return geopandas.read_file(_folder() / "sids_shapes.geojson")
+
+
+def load_synthetic_census(*, with_income: bool = False) -> pd.DataFrame:
+    """Generate a synthetic census of households, the same on every call.
+
+    Every figure is made up. The counties borrow the names and outlines of North Carolina's, so that
+    `load_sids_shapes` can map them, but the figures have nothing to do with the real counties.
+
+    Parameters
+    ----------
+    with_income : bool, default False
+        Add every household's ``income``. A real census lacks it; here it is the truth to check
+        estimates against.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per household, with
+
+        - ``id``: its number;
+        - ``region``, ``county``, ``district``, ``psu``: where it lives, each nested in the one
+          before. ``psu`` is the enumeration area;
+        - ``urban``: 1 in an urban enumeration area, else 0;
+        - ``members``: the number of people;
+        - ``education``: the head's schooling, a factor with the levels ``none``, ``primary``,
+          ``secondary`` and ``tertiary``;
+        - ``employed``: 1 if the head has work, else 0;
+        - ``assets``: an index from 0 to 10;
+        - ``income``, on request: yearly income per member. About a fifth of the households are
+          below 10,000.
+
+    See Also
+    --------
+    load_synthetic_survey : A sample of these households, with their incomes.
+
+    Examples
+    --------
+    >>> load_synthetic_census().shape
+    (217044, 10)
+    >>> truth = load_synthetic_census(with_income=True)
+    >>> round(float((truth["income"] < 10_000).mean()), 3)
+    0.2
+    """
+    census = make_census(_folder() / "sids_shapes.geojson")
+    return census if with_income else census.drop(columns="income")
+
+
+def load_synthetic_survey() -> pd.DataFrame:
+    """Generate a synthetic survey of 4,000 households, the same on every call.
+
+    Every figure is made up, and has nothing to do with the real counties whose names it bears. The
+    households are a stratified two-stage sample of `load_synthetic_census`: 40 enumeration areas
+    from the urban and the rural part of each of five regions, then 10 households from each. Both
+    stages are simple random samples. Some counties have no sample, and some a single PSU.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row per household, with the columns of `load_synthetic_census` and
+
+        - ``income``: yearly income per member;
+        - ``stratum``: the region, and whether urban or rural;
+        - ``psus_in_stratum``: the stratum's enumeration areas in the census, for the finite
+          population correction;
+        - ``weight``: the inverse of the household's probability of selection. Multiply it by
+          ``members`` to count people.
+
+    Examples
+    --------
+    >>> survey = load_synthetic_survey()
+    >>> len(survey), survey["psu"].nunique(), survey["stratum"].nunique()
+    (4000, 400, 10)
+    """
+    return draw_survey(load_synthetic_census(with_income=True))
 
 
 def _folder() -> Path:

@@ -1,6 +1,10 @@
-"""The bundled data sets against their published figures."""
+"""The real data sets against their published figures, and the synthetic ones against their design."""
+
+import hashlib
+from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from saereg import datasets
@@ -54,3 +58,72 @@ def test_poverty_sources_are_joined_state_by_state():
     rate = states["poor"] / states["population"]
     assert rate.between(0.05, 0.25).all()
     assert rate.corr(states["poverty_pct"]) > 0.8
+
+
+@pytest.fixture(scope="module")
+def census():
+    return datasets.load_synthetic_census(with_income=True)
+
+
+@pytest.fixture(scope="module")
+def survey():
+    return datasets.load_synthetic_survey()
+
+
+def checksum(frame):
+    text = frame.to_csv(index=False, lineterminator="\n", float_format="%.4f")
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def test_synthetic_values_never_change(census, survey):
+    # The vignette's prose and users' own results depend on them.
+    assert checksum(census) == "5107d03033af1bcd"
+    assert checksum(survey) == "2f7dd73009c491eb"
+
+
+def test_synthetic_census_gives_income_only_on_request(census):
+    pd.testing.assert_frame_equal(datasets.load_synthetic_census(), census.drop(columns="income"))
+
+
+def test_synthetic_places_are_nested_and_can_be_mapped(census):
+    levels = ["region", "county", "district", "psu", "id"]
+    assert census[levels].nunique().tolist() == [5, 100, 433, 4330, len(census)]
+    for outer, inner in pairwise(levels):
+        assert (census.groupby(inner)[outer].nunique() == 1).all()
+    assert (census.groupby("psu")["urban"].nunique() == 1).all()
+    assert set(census["county"]) == set(datasets.load_sids()["county"])
+
+
+def test_synthetic_poverty_is_near_a_fifth_and_alike_among_neighbours(census):
+    poor = census["income"] < 10_000
+    assert poor.mean() == pytest.approx(0.2, abs=0.01)
+    assert abs(np.log(census["income"]).skew()) < 0.1
+    rates = poor.groupby(census["county"]).mean()
+    links = datasets.load_sids_neighbours()
+    assert links["county"].map(rates).corr(links["neighbour"].map(rates)) > 0.2
+
+
+def test_synthetic_survey_is_a_subset_of_the_census(census, survey):
+    assert survey["id"].is_unique
+    sampled = census[census["id"].isin(survey["id"])].reset_index(drop=True)
+    pd.testing.assert_frame_equal(survey[list(census)], sampled)
+
+
+def test_synthetic_survey_has_its_stated_design(survey):
+    assert survey.groupby("stratum")["psu"].nunique().tolist() == [40] * 10
+    assert survey.groupby(["region", "urban"])["stratum"].nunique().tolist() == [1] * 10
+    assert survey.groupby("psu").size().tolist() == [10] * 400
+    counties = survey.groupby("county")[["psu", "stratum"]].nunique()
+    assert len(counties) == 94
+    assert (counties["psu"] == 1).sum() == 13
+    assert (counties["stratum"] == 2).sum() > 50
+
+
+def test_synthetic_weights_are_inverse_probabilities(census, survey):
+    in_stratum = census.groupby(["region", "urban"])["psu"].transform("nunique")
+    in_psu = census.groupby("psu")["id"].transform("size")
+    probability = (40 / in_stratum) * (10 / in_psu)
+    sampled = census["id"].isin(survey["id"])
+    np.testing.assert_array_equal(survey["psus_in_stratum"], in_stratum[sampled])
+    np.testing.assert_allclose(survey["weight"], 1 / probability[sampled], rtol=1e-12)
+    assert survey["weight"].sum() == pytest.approx(len(census), rel=0.03)
