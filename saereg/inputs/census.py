@@ -1,15 +1,19 @@
 """A census, as a frame or a Parquet file, read a chunk at a time."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from saereg._arrays import Array
 from saereg.exceptions import InputError, nearest, optional_module
 from saereg.files.parquet import partitions
+from saereg.formula.terms import Terms
 from saereg.formula.variables import complete_rows
 from saereg.inputs.units import UnitDesign
 from saereg.tables.arrow import from_arrow
@@ -17,88 +21,175 @@ from saereg.tables.table import Table, TableLike, as_frame
 
 if TYPE_CHECKING:
     from pyarrow import RecordBatch
+    from pyarrow.dataset import Dataset
 
 _CHUNK_ENTRIES = 3_000_000
 _MOST_CHUNK_ROWS = 250_000
 
 
-def census_source(census: TableLike | str | os.PathLike[str]) -> pd.DataFrame | Path:
-    """A frame that later changes do not reach, or the absolute path of a Parquet file."""
-    if not isinstance(census, str | os.PathLike):
-        return as_frame(census, "census")
-    path = Path(census).expanduser().absolute()
-    if not path.exists():
-        raise InputError(f"census names the file {str(census)!r}, which does not exist.")
-    return path
+@dataclass(frozen=True)
+class Census:
+    """The population's units, one to a row or counted in cells.
+
+    Attributes
+    ----------
+    source
+        A frame that later changes do not reach, or the absolute path of a Parquet file or folder.
+    count
+        The column with the number of units that each row stands for, if there is one.
+    """
+
+    source: pd.DataFrame | Path
+    count: str | None = None
+
+    @classmethod
+    def of(
+        cls, census: TableLike | str | os.PathLike[str] | None, count: str | None
+    ) -> "Census | None":
+        """From the arguments `census` and `census_count`."""
+        if census is None:
+            if count is not None:
+                raise InputError(
+                    "census_count names a column of census, which is missing. With pop_means, "
+                    "name the areas' sizes in pop_size."
+                )
+            return None
+        if not isinstance(count, str | None):
+            raise InputError(
+                f"census_count must be the name of a column of census, not {type(count).__name__}."
+            )
+        if not isinstance(census, str | os.PathLike):
+            return cls(as_frame(census, "census"), count)
+        path = Path(census).expanduser().absolute()
+        if not path.exists():
+            raise InputError(f"census names the file {str(census)!r}, which does not exist.")
+        return cls(path, count)
+
+    @property
+    def columns(self) -> list[str]:
+        if isinstance(self.source, pd.DataFrame):
+            return list(self.source.columns)
+        with _reading(self.source):
+            return list(_files(self.source).schema.names)
+
+    def frames(self, columns: Sequence[str], size: int | None = None) -> Iterator[pd.DataFrame]:
+        """All rows, `size` at a time, with at least these columns."""
+        size = min(size or _MOST_CHUNK_ROWS, _MOST_CHUNK_ROWS)
+        if isinstance(self.source, pd.DataFrame):
+            for first in range(0, len(self.source), size):
+                yield self.source.iloc[first : first + size]
+        else:
+            yield from _parquet_frames(self.source, list(dict.fromkeys(columns)), size)
+
+    def units(self, table: Table) -> Array:
+        """How many units each of some rows stands for."""
+        if self.count is None:
+            return np.ones(len(table))
+        units = table.numbers(self.count, "census_count")
+        for fault, is_faulty in (("missing", np.isnan(units)), ("negative", units < 0)):
+            if is_faulty.any():
+                raise InputError(
+                    f"Column {self.count!r} of census (census_count) is {fault} in "
+                    f"{table.rows(is_faulty)}. Give each cell its number of units: zero if it is "
+                    "empty, and an estimate if it was suppressed."
+                )
+        return units
+
+    def occupied(self) -> pd.DataFrame | Path:
+        """The source, less a frame's empty cells, for looking up columns by area."""
+        if self.count is None or isinstance(self.source, Path):
+            return self.source
+        return self.source[self.units(Table(self.source, "census", self.source.index)) > 0]
 
 
-def require_single_units(census: pd.DataFrame | Path, trials: str) -> None:
-    """Refuse a census that is grouped like the sample, whose cells would count as one unit each."""
-    try:
-        grouped = any(
-            (Table.of(chunk, "census").numbers(trials) != 1).any()
-            for chunk in _chunks(census, [trials], _MOST_CHUNK_ROWS)
-        )
-    except InputError:  # It has no such column; any other fault shows when it is read.
-        return
-    if grouped:
-        raise InputError(
-            f"census has the column {trials!r} (trials), but must have one row per unit. Repeat "
-            "each row that many times, and drop the column."
-        )
+class CensusChunk(NamedTuple):
+    """Some rows of a census, each of which stands for more than zero units.
+
+    Attributes
+    ----------
+    x, z
+        The fixed and random columns, as the sample defined them.
+    table
+        The rows themselves, with any extra columns that were asked for.
+    """
+
+    labels: pd.Index
+    x: Array
+    z: Array
+    units: Array
+    table: Table
 
 
-def census_matrices(
-    census: pd.DataFrame | Path, design: UnitDesign
-) -> Iterator[tuple[pd.Index, list[Array]]]:
-    """For each chunk, its area labels, and its X and Z as the sample defined them."""
-    area = design.area
+def census_chunks(
+    census: Census, design: UnitDesign, extra: Sequence[str] = ()
+) -> Iterator[CensusChunk]:
+    """The census in the model's columns. Empty cells are skipped, whatever else they hold."""
     all_terms = (design.terms, design.random_terms)
     joined = () if design.area_data is None else design.area_data.columns
     names = [n for terms in all_terms for n in terms.expression.columns.values() if n not in joined]
-    width = sum(len(terms.names) for terms in all_terms)
-    size = min(_MOST_CHUNK_ROWS, max(_CHUNK_ENTRIES // width, 1))
-    is_empty = True
-    for frame in _chunks(census, list(dict.fromkeys([area, *names])), size):
-        is_empty = False
-        table = design.attach(Table(frame, "census", frame.index))
-        matrices = []
-        for terms in all_terms:
-            variables = terms.read(table)
-            complete_rows(table, variables.missing(), "raise", "")
-            matrices.append(terms.matrix(variables))
-        yield table.labels(area, "the formula"), matrices
-    if is_empty:
+    if census.count is not None:
+        names.append(census.count)
+    size = max(_CHUNK_ENTRIES // sum(len(terms.names) for terms in all_terms), 1)
+    has_rows = has_units = False
+    for frame in census.frames([design.area, *names, *extra], size):
+        has_rows = True
+        table = Table(frame, "census", frame.index)
+        units = census.units(table)
+        if not units.all():
+            table, units = table.subset(units > 0), units[units > 0]
+        if len(units):
+            has_units = True
+            table = design.attach(table)
+            x, z = (_matrix(terms, table) for terms in all_terms)
+            yield CensusChunk(table.labels(design.area, "the formula"), x, z, units, table)
+    if not has_rows:
         raise InputError("census has no rows.")
+    if not has_units:
+        raise InputError(f"Column {census.count!r} of census (census_count) is zero in every row.")
 
 
-def _chunks(census: pd.DataFrame | Path, columns: list[str], size: int) -> Iterator[pd.DataFrame]:
-    if isinstance(census, pd.DataFrame):
-        for first in range(0, len(census), size):
-            yield census.iloc[first : first + size]
-        return
+def _matrix(terms: Terms, table: Table) -> Array:
+    variables = terms.read(table)
+    complete_rows(table, variables.missing(), "raise", "")
+    return terms.matrix(variables)
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    """Turn Arrow's errors into ours."""
     arrow = optional_module("pyarrow", "io", "Reading a Parquet census")
-    first = 0
     try:
-        for batch in _batches(census, columns, size):
+        yield
+    except (arrow.ArrowException, OSError) as error:
+        raise InputError(
+            f"census {path.name!r} cannot be read as Parquet ({error}). For another format, "
+            "pass a frame, such as saereg.read(path) gives."
+        ) from error
+
+
+def _parquet_frames(path: Path, columns: list[str], size: int) -> Iterator[pd.DataFrame]:
+    first = 0
+    with _reading(path):
+        for batch in _batches(path, columns, size):
             frame = from_arrow(batch, ignore_metadata=True, use_threads=False)
             frame.index = pd.RangeIndex(first, first + len(frame))
             first += len(frame)
             if len(frame):
                 yield frame
-    except (arrow.ArrowException, OSError) as error:
-        raise InputError(
-            f"census {census.name!r} cannot be read as Parquet ({error}). For another format, "
-            "pass a frame, such as saereg.read(path) gives."
-        ) from error
+
+
+def _files(path: Path) -> "Dataset":
+    from pyarrow import dataset
+
+    keys = partitions(path) if path.is_dir() else None
+    return dataset.dataset(path, format="parquet", partitioning=keys)
 
 
 def _batches(path: Path, columns: list[str], size: int) -> Iterator["RecordBatch"]:
     """Record batches of a file or a folder of files, with no reading ahead to hold memory."""
-    from pyarrow import dataset, parquet
+    from pyarrow import parquet
 
-    keys = partitions(path) if path.is_dir() else None
-    files = dataset.dataset(path, format="parquet", partitioning=keys)
+    files = _files(path)
     for name in columns:
         if name not in files.schema.names:
             raise InputError(f"census has no column {name!r}. {nearest(name, files.schema.names)}")

@@ -11,7 +11,7 @@ import pandas as pd
 from saereg._arrays import Array, Positions
 from saereg.exceptions import InputError
 from saereg.inputs.basis import Basis
-from saereg.inputs.census import census_matrices
+from saereg.inputs.census import Census, census_chunks
 from saereg.inputs.units import UnitDesign
 
 MOST_KEPT_ENTRIES = 12_000_000
@@ -36,10 +36,10 @@ class Chunk(NamedTuple):
 
 
 def census_rows(
-    census: pd.DataFrame | Path, design: UnitDesign, labels: pd.Index, basis: Basis
+    census: Census, design: UnitDesign, labels: pd.Index, basis: Basis
 ) -> "list[Chunk] | StreamedRows":
     """The distinct rows if they fit in memory, and otherwise a stream that reads them anew."""
-    stream = StreamedRows(census, design, labels, basis, _file_stamps(census))
+    stream = StreamedRows(census, design, labels, basis, _file_stamps(census.source))
     kept = Chunk(np.empty(0, dtype=np.intp), np.empty((len(basis.centre), 0)), np.empty(0))
     waiting: list[Chunk] = []
     for chunk in stream:
@@ -56,19 +56,20 @@ def census_rows(
 class StreamedRows:
     """Reads the census again each time it is iterated."""
 
-    census: pd.DataFrame | Path
+    census: Census
     design: UnitDesign
     labels: pd.Index
     basis: Basis
     stamp: tuple[object, ...]
 
     def __iter__(self) -> Iterator[Chunk]:
-        if _file_stamps(self.census) != self.stamp:
+        if _file_stamps(self.census.source) != self.stamp:
             raise InputError(
-                f"The census {str(self.census)!r} has changed since the fit. Fit again."
+                f"The census {str(self.census.source)!r} has changed since the fit. Fit again."
             )
-        for labels, (x, _) in census_matrices(self.census, self.design):
-            yield Chunk(self.labels.get_indexer(labels), self.basis.apply(x).T, np.ones(len(x)))
+        for chunk in census_chunks(self.census, self.design):
+            areas = self.labels.get_indexer(chunk.labels)
+            yield Chunk(areas, self.basis.apply(chunk.x).T, chunk.units)
 
 
 def _file_stamps(census: pd.DataFrame | Path) -> tuple[object, ...]:

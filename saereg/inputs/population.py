@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,8 @@ from saereg.formula.expression import placeholders_in
 from saereg.formula.terms import Terms
 from saereg.formula.variables import Values, Variables, complete_rows
 from saereg.inputs.area_data import one_row_per_area
-from saereg.inputs.census import census_matrices
+from saereg.inputs.census import Census, census_chunks
+from saereg.inputs.census_cells import warn_of_empty_areas, warn_of_undeclared_counts
 from saereg.inputs.units import UnitDesign
 from saereg.tables.labels import both_sides, loose_key, match_labels, sorted_codes
 from saereg.tables.table import Table, TableLike
@@ -49,7 +49,7 @@ def read_population(
     design: UnitDesign,
     pop_means: TableLike | None,
     pop_size: str | None,
-    census: pd.DataFrame | Path | None,
+    census: Census | None,
 ) -> Population | None:
     """The population from either source, or None without one."""
     if census is not None and (pop_means is not None or pop_size is not None):
@@ -57,10 +57,15 @@ def read_population(
             "Give census, or pop_means with pop_size, not both. A census has the sizes."
         )
     if census is not None:
-        return _checked_sizes(_from_census(design, census), design, "census")
+        advice = " If the rows of census are cells, name their number of units in census_count."
+        population = _from_census(design, census)
+        _require_sizes(population, design, "census", advice if census.count is None else "")
+        warn_of_undeclared_counts(census, design)
+        return population
     if pop_means is not None:
         population = _from_means(design, Table.of(pop_means, "pop_means"), pop_size)
-        return _checked_sizes(population, design, "pop_means")
+        _require_sizes(population, design, "pop_means")
+        return population
     if pop_size is not None:
         raise InputError("pop_size names a column of pop_means, which is missing.")
     return None
@@ -86,7 +91,9 @@ def _sampled_positions(design: UnitDesign, labels: pd.Index, source: str) -> Pos
     return sampled
 
 
-def _checked_sizes(population: Population, design: UnitDesign, source: str) -> Population:
+def _require_sizes(
+    population: Population, design: UnitDesign, source: str, advice: str = ""
+) -> None:
     counts = np.where(population.sampled >= 0, design.n_units[population.sampled], 0)
     small = ~(population.sizes >= np.maximum(counts, 1))
     if small.any():
@@ -94,16 +101,18 @@ def _checked_sizes(population: Population, design: UnitDesign, source: str) -> P
             f"In {source}, the population of {counted(small.sum(), 'area')} "
             f"({listing(population.labels[small])}) is missing or smaller than the sample: "
             f"{listing(population.sizes[small])} against {listing(counts[small])}. The population "
-            "counts all units, the sampled ones included."
+            f"counts all units, the sampled ones included.{advice}"
         )
-    return population
 
 
-def _from_census(design: UnitDesign, census: pd.DataFrame | Path) -> Population:
+def _from_census(design: UnitDesign, census: Census) -> Population:
     totals: pd.DataFrame | None = None
-    for labels, matrices in census_matrices(census, design):
-        codes, distinct = pd.factorize(labels)
-        sums = [np.bincount(codes, column) for matrix in matrices for column in matrix.T]
+    for rows in census_chunks(census, design):
+        codes, distinct = pd.factorize(rows.labels)
+        columns = [*rows.x.T, *rows.z.T]
+        if census.count is not None:
+            columns = [rows.units * column for column in columns]
+        sums = [np.bincount(codes, column) for column in columns]
         chunk = pd.DataFrame(np.array(sums).T, index=distinct)
         if totals is None:
             totals = chunk
@@ -118,8 +127,12 @@ def _from_census(design: UnitDesign, census: pd.DataFrame | Path) -> Population:
         )
     x_sums, z_sums = np.hsplit(totals.to_numpy(), [len(design.terms.names)])
     sizes = z_sums[:, 0]
+    x_means, z_means = x_sums / sizes[:, None], z_sums / sizes[:, None]
+    # Fractional counts that add up to a whole number must not fall short of it by rounding.
+    sizes = np.where(np.abs(sizes - sizes.round()) < 1e-12 * sizes, sizes.round(), sizes)
+    warn_of_empty_areas(census, design.area, labels)
     sampled = _sampled_positions(design, labels, "census")
-    return Population(labels, sizes, x_sums / sizes[:, None], z_sums / sizes[:, None], sampled)
+    return Population(labels, sizes, x_means, z_means, sampled)
 
 
 def _from_means(design: UnitDesign, table: Table, pop_size: str | None) -> Population:

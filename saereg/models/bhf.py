@@ -38,6 +38,7 @@ def bhf(
     pop_means: Any = None,
     pop_size: str | None = None,
     census: Any = None,
+    census_count: str | None = None,
     method: str | None = None,
     penalty: str | ElasticNet | None = None,
     missing: str = "drop",
@@ -66,6 +67,9 @@ def bhf(
     census
         Instead of those two: a frame, or the path of a Parquet file or folder, with one row per
         population unit, the sampled ones included. It is read in chunks.
+    census_count
+        For a census of cells: the column with the number of units that each row stands for. It
+        may be zero or fractional.
     method
         "reml" (the default) or "ml". A penalty needs "ml".
     penalty, missing, start, tol, max_iter
@@ -99,6 +103,7 @@ def bhf(
         pop_means=pop_means,
         pop_size=pop_size,
         census=census,
+        census_count=census_count,
         method=method,
         penalty=penalty,
         missing=missing,

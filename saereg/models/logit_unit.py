@@ -8,7 +8,8 @@ import numpy as np
 from saereg.analysis.call import Call
 from saereg.analysis.record import record_fit
 from saereg.estimators.logit_unit import LogitUnit
-from saereg.inputs.census import census_source, require_single_units
+from saereg.inputs.census import Census
+from saereg.inputs.census_cells import require_single_units
 from saereg.inputs.census_rows import census_rows
 from saereg.inputs.counts import binary_response, count_response, refuse_offset
 from saereg.inputs.penalties import ElasticNet
@@ -30,6 +31,7 @@ class LogitUnitSpec(LogitSpec):
     """The arguments of `logit_unit`."""
 
     census: object
+    census_count: str | None
     trials: str | None
 
 
@@ -38,6 +40,7 @@ def logit_unit(
     data: Any,
     *,
     census: Any = None,
+    census_count: str | None = None,
     trials: str | None = None,
     penalty: str | ElasticNet | None = None,
     n_quad: int = 15,
@@ -59,6 +62,9 @@ def logit_unit(
         ``cbind(cases, n - cases)``.
     census
         As in `bhf`. Population means will not do, since the model is not linear.
+    census_count
+        For a census of cells: the column with the number of units that each row stands for. It
+        may be zero or fractional.
     trials
         For rows that stand for several units: the column with their number. The response then
         counts the cases among them.
@@ -89,6 +95,7 @@ def logit_unit(
         formula=formula,
         data=data,
         census=census,
+        census_count=census_count,
         trials=trials,
         penalty=penalty,
         n_quad=n_quad,
@@ -102,7 +109,7 @@ def logit_unit(
 
 def _fit(spec: LogitUnitSpec) -> Fit:
     table = Table.of(spec.data)
-    source = None if spec.census is None else census_source(spec.census)
+    census = Census.of(spec.census, spec.census_count)
     parsed = unit_formula(spec.formula, table.frame.columns, [spec.trials], slopes=False)
     sizes, event = np.ones(len(table)), None
     refuse_offset(parsed)
@@ -111,10 +118,10 @@ def _fit(spec: LogitUnitSpec) -> Fit:
         cases, event = binary_response(table, parsed)
     else:
         cases, sizes = counts.cases, counts.sizes
-        if source is not None:
-            require_single_units(source, counts.trials_name)
+        if census is not None:
+            require_single_units(census, counts.trials_name)
     design = build_unit_design(table, parsed, cases, spec.missing, trials=sizes)
-    population = read_population(design, None, None, source)
+    population = read_population(design, None, None, census)
     if population is not None:
         warn_of_other_scales(design, population, "census", sizes[design.used])
     # An order that neither the rows' order nor the columns' units change, for seeded draws.
@@ -130,14 +137,15 @@ def _fit(spec: LogitUnitSpec) -> Fit:
     solved = solve_logit(spec, sample, design.terms, parsed.response_text)
     none = np.empty(0, dtype=np.intp)
     model = LogitUnit(solved=solved, sampled=none, census=[], sizes=none, ranks=none, event=event)
-    if population is not None and source is not None:
+    if population is not None and census is not None:
         model = replace(
             model,
             sampled=population.sampled,
-            census=census_rows(source, design, population.labels, solved.basis),
+            census=census_rows(census, design, population.labels, solved.basis),
             sizes=population.sizes,
             ranks=population.ranks,
         )
+    source, occupied = (None, None) if census is None else (census.source, census.occupied())
     call = Call(logit_unit, parsed, replace(spec, data=table.frame, census=source))
-    layout = UnitLayout(design, population, {"census": source}, order)
+    layout = UnitLayout(design, population, {"census": occupied}, order)
     return Fit(record_fit(call, model, layout, None if counts is None else counts.quantity))

@@ -31,6 +31,7 @@ def multilevel(
     pop_means: Any = None,
     pop_size: str | None = None,
     census: Any = None,
+    census_count: str | None = None,
     unit_penalty: str | ElasticNet | None = None,
     area_penalty: str | ElasticNet | None = None,
     missing: str = "drop",
@@ -48,6 +49,9 @@ def multilevel(
     ----------
     formula, data, pop_means, pop_size, census
         As in `bhf`.
+    census_count
+        For a census of cells: the column with the number of units that each row stands for. It
+        may be zero or fractional.
     area_data
         A frame with one row per area: the area column and area covariates. It is joined to the
         sample, the population and new data.
@@ -84,6 +88,7 @@ def multilevel(
         pop_means=pop_means,
         pop_size=pop_size,
         census=census,
+        census_count=census_count,
         unit_penalty=unit_penalty,
         area_penalty=area_penalty,
         missing=missing,

@@ -34,6 +34,7 @@ def rbhf(
     pop_means: Any = None,
     pop_size: str | None = None,
     census: Any = None,
+    census_count: str | None = None,
     k: float = 1.345,
     missing: str = "drop",
     start: Start = None,
@@ -50,6 +51,9 @@ def rbhf(
     ----------
     formula, data, pop_means, pop_size, census
         As in `bhf`.
+    census_count
+        For a census of cells: the column with the number of units that each row stands for. It
+        may be zero or fractional.
     k, missing, start, tol, max_iter
         As in `rfh`.
 
@@ -79,6 +83,7 @@ def rbhf(
         pop_means=pop_means,
         pop_size=pop_size,
         census=census,
+        census_count=census_count,
         k=k,
         missing=missing,
         start=start,

@@ -47,6 +47,7 @@ class UnitSpec(Spec):
     pop_means: object
     pop_size: str | None
     census: object
+    census_count: str | None
     area_data: object = None
 
 

@@ -12,7 +12,7 @@ from saereg.estimators.interfaces import Model
 from saereg.exceptions import InputError
 from saereg.formula.terms import response_values
 from saereg.inputs.basis import Basis, require_enough_rows
-from saereg.inputs.census import census_source
+from saereg.inputs.census import Census
 from saereg.inputs.population import Population, read_population
 from saereg.inputs.population_checks import warn_of_bent_response, warn_of_other_scales
 from saereg.inputs.units import (
@@ -44,7 +44,7 @@ class UnitInput:
     ) -> "UnitInput":
         table = Table.of(spec.data)
         pop_means = None if spec.pop_means is None else as_frame(spec.pop_means, "pop_means")
-        census = None if spec.census is None else census_source(spec.census)
+        census = Census.of(spec.census, spec.census_count)
         areas = None if spec.area_data is None else Table.of(spec.area_data, "area_data")
         columns = list(table.frame.columns)
         if areas is not None:
@@ -59,10 +59,11 @@ class UnitInput:
             warn_of_bent_response(parsed.response_text)
 
         area_data = None if areas is None else areas.frame
+        source, occupied = (None, None) if census is None else (census.source, census.occupied())
         kept = replace(
-            spec, data=table.frame, pop_means=pop_means, area_data=area_data, census=census
+            spec, data=table.frame, pop_means=pop_means, area_data=area_data, census=source
         )
-        sources = {"pop_means": pop_means, "area_data": area_data, "census": census}
+        sources = {"pop_means": pop_means, "area_data": area_data, "census": occupied}
         return cls(Call(function, parsed, kept), design, population, sources)
 
     def fit(self, model: Model, order: Positions | None = None) -> Fit:
