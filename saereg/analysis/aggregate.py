@@ -15,6 +15,7 @@ from saereg._arrays import Array
 from saereg._parallel import one_thread
 from saereg.analysis.area_values import Regions, read_regions
 from saereg.analysis.estimates import EstimateOptions, Recipe, choose_recipe, model_columns
+from saereg.analysis.layout import Targets
 from saereg.analysis.mse import run_bootstrap, warn_if_too_few_areas
 from saereg.analysis.predictions import estimates_by_row
 from saereg.analysis.record import FitRecord
@@ -55,7 +56,7 @@ def aggregate_table(
         mse, interval = _integrated(record, regions, estimate, recipe, level)
 
     factor = 1.0 if is_mean else total_weights
-    direct, direct_var = _direct(regions, targets.direct, targets.sampling_var)
+    direct, direct_var = _direct(regions, targets)
     columns = {
         "direct": factor * direct,
         "direct_se": factor * np.sqrt(direct_var),
@@ -86,12 +87,18 @@ def _recipe(record: FitRecord, options: EstimateOptions) -> Recipe:
     return choose_recipe(record, replace(options, type=kind, interval=interval))
 
 
-def _direct(regions: Regions, direct: Array, sampling_var: Array) -> tuple[Array, Array]:
-    """From independent direct estimates; NaN where an area of the region has none."""
-    squared = regions._replace(shares=regions.shares**2)
+def _direct(regions: Regions, targets: Targets) -> tuple[Array, Array]:
+    """From the areas' direct estimates; NaN where an area of the region has none."""
+    direct, sampling_var = targets.direct, targets.sampling_var
+    variance = regions._replace(shares=regions.shares**2).totals(sampling_var)
+    if targets.variance_of_sums is not None:
+        alone = np.bincount(regions.codes, regions.shares > 0) == 1
+        variance = np.where(
+            alone, variance, targets.variance_of_sums(regions.codes, regions.shares)
+        )
     estimate = np.where(regions.totals(np.isnan(direct)) > 0, np.nan, regions.totals(direct))
     is_known = regions.totals(np.isnan(sampling_var)) == 0
-    return estimate, np.where(is_known, squared.totals(sampling_var), np.nan)
+    return estimate, np.where(is_known, variance, np.nan)
 
 
 def _sums(

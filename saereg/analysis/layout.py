@@ -1,5 +1,6 @@
 """The labels that turn a model's arrays into the rows users see."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -31,12 +32,20 @@ class Rows:
 
 @dataclass(frozen=True)
 class Targets:
-    """The rows of the published table, and what the survey alone says of them."""
+    """The rows of the published table, and what the survey alone says of them.
+
+    Attributes
+    ----------
+    variance_of_sums
+        Where the direct estimates are not independent: from each row's group and factor, the
+        sampling variance of each group's sum.
+    """
 
     rows: Rows
     direct: Array
     sampling_var: Array
     sampled: Mask
+    variance_of_sums: Callable[[Positions, Array], Array] | None = None
 
 
 class Observations(NamedTuple):

@@ -10,17 +10,20 @@ from saereg._arguments import one_of
 from saereg._arrays import Mask
 from saereg.estimators.methods import Classical
 from saereg.estimators.nested_error import NestedError
+from saereg.exceptions import InputError
 from saereg.inputs.penalties import ElasticNet, as_penalty
 from saereg.models.penalty_plan import PenaltyPlan, response_spread
 from saereg.models.running import run_fit
 from saereg.models.specs import UnitSpec
 from saereg.models.starts import Start, unit_starting_values
 from saereg.models.unit_input import UnitInput
+from saereg.models.weighted_bhf import fit_weighted
 from saereg.results.fit import Fit
 from saereg.solvers.likelihood import solve_classical
 from saereg.solvers.penalty.tunable import TunableUnits
 from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE, Control
 from saereg.solvers.reduction import Reduction
+from saereg.survey.survey import Survey
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,13 +55,18 @@ def bhf(
     ``e_ij ~ N(0, sigma2_e)``. Sampled units count with their observed value, the others with
     their prediction.
 
+    With a `Survey` the estimate is You and Rao's pseudo-EBLUP, whose coefficients and effects are
+    weighted, so that it holds when selection depends on y. Its default interval and
+    ``type="integrated"`` allow for the effects of PSUs; the analytic MSE and `bse` do not.
+
     Parameters
     ----------
     formula
         An R formula that names the area: ``"y ~ x + (1 | area)"``, or ``(1 + x | area)`` for
         random slopes. It runs as Python code, so never pass one from a source you do not trust.
     data
-        A frame with one row per sampled unit.
+        A frame with one row per sampled unit, or a `Survey` of them. A Survey takes a random
+        intercept only, and no penalty; its fit has no likelihood.
     pop_means
         A frame with one row per area: the area column and the covariates' population means.
     pop_size
@@ -71,7 +79,7 @@ def bhf(
         For a census of cells: the column with the number of units that each row stands for. It
         may be zero or fractional.
     method
-        "reml" (the default) or "ml". A penalty needs "ml".
+        "reml" (the default) or "ml". A penalty needs "ml", and a Survey "reml".
     penalty, missing, start, tol, max_iter
         As in `fh`.
 
@@ -87,6 +95,9 @@ def bhf(
 
     Prasad and Rao (1990). The estimation of the mean squared error of small-area estimators.
     Journal of the American Statistical Association 85, 163-171.
+
+    You and Rao (2002). A pseudo-empirical best linear unbiased prediction approach to small area
+    estimation using survey weights. Canadian Journal of Statistics 30, 431-439.
 
     Examples
     --------
@@ -116,6 +127,14 @@ def bhf(
 
 def _fit(spec: BhfSpec) -> Fit:
     control, penalty = spec.control, as_penalty(spec.penalty)
+    if isinstance(spec.data, Survey):
+        if penalty is not None:
+            raise InputError(
+                "The survey-weighted model takes no penalty. Pass survey.data to choose the terms "
+                "without the design, and then fit the Survey with those in `selected`."
+            )
+        given = UnitInput.read(bhf, spec, surveys=True)
+        return fit_weighted(given, spec.method, spec.start, control)
     methods, context = (("reml", "ml"), "") if penalty is None else (("ml",), " with a penalty")
     method = one_of(methods[0] if spec.method is None else spec.method, methods, "method", context)
     penalties = {} if penalty is None else {"": (penalty, True)}

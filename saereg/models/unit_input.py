@@ -25,24 +25,45 @@ from saereg.models.specs import UnitSpec
 from saereg.results.fit import Fit
 from saereg.results.unit_layout import UnitLayout
 from saereg.solvers.reduction import Reduction, Units
+from saereg.survey.design import Design
+from saereg.survey.survey import Survey, sample_of
 from saereg.tables.table import Table, as_frame
 from saereg.uncertainty.unit_analytic import UnsampledUnits
 
 
 @dataclass(frozen=True)
 class UnitInput:
-    """The checked sample and population of a unit-level model."""
+    """The checked sample and population of a unit-level model.
+
+    Attributes
+    ----------
+    survey
+        For a Survey, how the units in `design` were drawn.
+    """
 
     call: Call
     design: UnitDesign
     population: Population | None
     sources: dict[str, object]
+    survey: Design | None = None
 
     @classmethod
     def read(
-        cls, function: Callable[..., Fit], spec: UnitSpec, *, slopes: bool = True
+        cls,
+        function: Callable[..., Fit],
+        spec: UnitSpec,
+        *,
+        slopes: bool = True,
+        surveys: bool = False,
     ) -> "UnitInput":
-        table = Table.of(spec.data)
+        """`slopes` and `surveys` say whether the model can use random slopes, and a Survey."""
+        data, survey = spec.data, None
+        if surveys and isinstance(data, Survey):
+            sample = sample_of(data)
+            table, survey = sample.table, sample.design
+        else:
+            table = Table.of(data)
+            data = table.frame
         pop_means = None if spec.pop_means is None else as_frame(spec.pop_means, "pop_means")
         census = Census.of(spec.census, spec.census_count)
         areas = None if spec.area_data is None else Table.of(spec.area_data, "area_data")
@@ -60,15 +81,14 @@ class UnitInput:
 
         area_data = None if areas is None else areas.frame
         source, occupied = (None, None) if census is None else (census.source, census.occupied())
-        kept = replace(
-            spec, data=table.frame, pop_means=pop_means, area_data=area_data, census=source
-        )
+        kept = replace(spec, data=data, pop_means=pop_means, area_data=area_data, census=source)
         sources = {"pop_means": pop_means, "area_data": area_data, "census": occupied}
-        return cls(Call(function, parsed, kept), design, population, sources)
+        survey = None if survey is None else survey.take(design.used)
+        return cls(Call(function, parsed, kept), design, population, sources, survey)
 
     def fit(self, model: Model, order: Positions | None = None) -> Fit:
         """`order` lists the design's units as the model holds them, if it sorted them."""
-        layout = UnitLayout(self.design, self.population, self.sources, order)
+        layout = UnitLayout(self.design, self.population, self.sources, order, self.survey)
         return Fit(record_fit(self.call, model, layout))
 
     def orthogonal_basis(self) -> Basis:

@@ -14,6 +14,8 @@ from saereg.exceptions import InputError, counted
 from saereg.formula.variables import complete_rows
 from saereg.inputs.population import Population
 from saereg.inputs.units import UnitDesign
+from saereg.survey.design import Design
+from saereg.survey.direct import design_means
 from saereg.survey.unweighted import sample_means, unsampled_share
 from saereg.tables.labels import match_repeated
 from saereg.tables.table import Table
@@ -29,12 +31,15 @@ class UnitLayout:
         By argument, what the user gave of the population; None for what was not given.
     order
         The design's units as the model holds them, if it sorted them.
+    survey
+        For a Survey, how the design's units were drawn.
     """
 
     design: UnitDesign
     population: Population | None
     sources: Mapping[str, object]
     order: Positions | None = None
+    survey: Design | None = None
 
     panel = None
     neighbours = None
@@ -64,12 +69,36 @@ class UnitLayout:
                 f"Area estimates need the population's covariates, and this fit has none. Pass "
                 f"{wanted} to the model or to update(). predict(newdata=...) works without."
             )
-        means, variances = sample_means(design.y, design.codes, design.trials)
         sample = Rows(population.labels, population.sampled)
-        correction = unsampled_share(sample.take(design.n_units), population.sizes)
         rows = Rows(population.labels, np.arange(len(population.labels)))
         sampled = population.sampled >= 0
+        if self.survey is not None:
+            means, variances = map(sample.take, design_means(self.survey, design.y, design.codes))
+            return Targets(rows, means, variances, sampled, self._variance_of_sums)
+        means, variances = sample_means(design.y, design.codes, design.trials)
+        correction = unsampled_share(sample.take(design.n_units), population.sizes)
         return Targets(rows, sample.take(means), sample.take(variances) * correction, sampled)
+
+    def _variance_of_sums(self, groups: Positions, factors: Array) -> Array:
+        """The design variance of Σ a_i ȳ_i, which counts the PSUs and strata that areas share.
+
+        A unit of area i has the influence a_i (y - ȳ_i) / W_i. That is also its influence on its
+        group's weighted mean of the same values times the group's W.
+        """
+        assert self.survey is not None
+        assert self.population is not None
+        sampled, variances = self.population.sampled, np.full(groups.max() + 1, np.nan)
+        rows = np.full(len(self.design.areas), -1)
+        rows[sampled[sampled >= 0]] = np.flatnonzero(sampled >= 0)
+        codes, y, weights = self.design.codes, self.design.y, self.survey.weights
+        influence = factors[rows[codes]] * (y - self.targets.direct[rows[codes]])
+        influence /= np.bincount(codes, weights)[codes]
+        inside = rows[codes] >= 0
+        if inside.any():
+            found, members = np.unique(groups[rows[codes[inside]]], return_inverse=True)
+            values = influence[inside] * np.bincount(members, weights[inside])[members]
+            variances[found] = design_means(self.survey.take(inside), values, members)[1]
+        return variances
 
     @property
     def _positions(self) -> Positions:
@@ -110,14 +139,17 @@ class UnitLayout:
         units = f"{counts.sum():,.0f} sampled, {counts.min():,.0f} to {counts.max():,.0f} per area"
         if not design.used.all():
             units += f"; {(~design.used).sum():,} left out for missing values"
+        sample = {"Units": units}
+        if self.survey is not None:
+            sample["Design"] = self.survey.describe()
         areas = f"{len(design.areas):,} sampled"
         if population is None:
-            return {"Units": units, "Areas": areas, "Population": "not given"}
+            return {**sample, "Areas": areas, "Population": "not given"}
         if (population.sampled < 0).any():
             areas += f", {(population.sampled < 0).sum():,} unsampled"
         size = population.sizes.sum()
         known = counted(round(size), "unit") if np.isfinite(size) else "means without sizes"
-        return {"Units": units, "Areas": areas, "Population": known}
+        return {**sample, "Areas": areas, "Population": known}
 
     def column(self, name: str, argument: str) -> pd.Series:
         for source, frame in self.sources.items():
