@@ -6,7 +6,8 @@ weight and the part t of its weighted mean of deviations. The bias is estimated 
 
     B = -k/(k - 1) Σ a t
 
-which is pooled over the areas as κ h, with h = Σa² - 1/k. Equal weights have h = 0.
+which is pooled over the areas as κ h, with h = 1/k, or zero where the shares are equal. An h that
+followed an area's own shares would mislead: the error is largest where large weights were missed.
 """
 
 import numpy as np
@@ -33,10 +34,10 @@ def without_ratio_bias(
     else:
         draws, squares = clusters.counts, clusters.concentration
         shares = clusters.cells.totals(areas.shares)[clusters.cells.codes]
-    h = squares - 1 / draws
+    h = (squares * draws > 1 + 1e-9) / draws
     # ΣB = pull @ residuals, since an area's Σ a t is Σ_j (w_j/W) (a - Σa²) times unit j's residual.
     pull = -(draws / np.maximum(draws - 1, 1))[codes] * areas.shares * (shares - squares[codes])
-    pull = pull / h.sum() if h.max() > 1e-10 else np.zeros(len(codes))
+    pull = pull / h.sum() if h.any() else np.zeros(len(codes))
     kappa = pull @ residuals
     kappa_map = pull - (xt @ pull) @ solved.coefficient_map
     moved = solved.coefficient_map @ h[codes]  # What a unit of κ adds to β.
