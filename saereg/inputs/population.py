@@ -1,6 +1,7 @@
 """What is known of the population: each area's size and its means of the model's columns."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from saereg.formula.expression import placeholders_in
 from saereg.formula.terms import Terms
 from saereg.formula.variables import Values, Variables, complete_rows
 from saereg.inputs.area_data import one_row_per_area
-from saereg.inputs.census import Census, census_chunks
+from saereg.inputs.census import Census, CensusChunk, census_chunks
 from saereg.inputs.census_cells import warn_of_empty_areas, warn_of_undeclared_counts
 from saereg.inputs.units import UnitDesign
 from saereg.tables.labels import both_sides, loose_key, match_labels, sorted_codes
@@ -57,11 +58,7 @@ def read_population(
             "Give census, or pop_means with pop_size, not both. A census has the sizes."
         )
     if census is not None:
-        advice = " If the rows of census are cells, name their number of units in census_count."
-        population = _from_census(design, census)
-        _require_sizes(population, design, "census", advice if census.count is None else "")
-        warn_of_undeclared_counts(census, design)
-        return population
+        return census_population(design, census, census_chunks(census, design))
     if pop_means is not None:
         population = _from_means(design, Table.of(pop_means, "pop_means"), pop_size)
         _require_sizes(population, design, "pop_means")
@@ -69,6 +66,17 @@ def read_population(
     if pop_size is not None:
         raise InputError("pop_size names a column of pop_means, which is missing.")
     return None
+
+
+def census_population(
+    design: UnitDesign, census: Census, chunks: Iterable[CensusChunk]
+) -> Population:
+    """From the census's chunks, which a model may look at as they pass."""
+    advice = " If the rows of census are cells, name their number of units in census_count."
+    population = _from_census(design, census, chunks)
+    _require_sizes(population, design, "census", advice if census.count is None else "")
+    warn_of_undeclared_counts(census, design)
+    return population
 
 
 def _sampled_positions(design: UnitDesign, labels: pd.Index, source: str) -> Positions:
@@ -105,9 +113,9 @@ def _require_sizes(
         )
 
 
-def _from_census(design: UnitDesign, census: Census) -> Population:
+def _from_census(design: UnitDesign, census: Census, chunks: Iterable[CensusChunk]) -> Population:
     totals: pd.DataFrame | None = None
-    for rows in census_chunks(census, design):
+    for rows in chunks:
         codes, distinct = pd.factorize(rows.labels)
         columns = [*rows.x.T, *rows.z.T]
         if census.count is not None:
