@@ -12,6 +12,7 @@ from saereg.inputs.correlation import cor_ar1, cor_sar1, cor_sar1_ar1
 from saereg.inputs.penalties import ElasticNet, Lasso, Ridge
 from saereg.models.bhf import bhf
 from saereg.models.direct import direct
+from saereg.models.ebp import ebp
 from saereg.models.fh import fh
 from saereg.models.logit_area import logit_area
 from saereg.models.logit_unit import logit_unit
@@ -46,6 +47,7 @@ __all__ = [
     "cor_sar1_ar1",
     "datasets",
     "direct",
+    "ebp",
     "fh",
     "logit_area",
     "logit_unit",

@@ -82,3 +82,17 @@ def survey(name, data=None):
     options = {"fay": {"fay": 0.3}, "jkn": STAGES["strata_clusters_fpc"]}.get(name, {})
     data = with_replicates(data, REPLICATES[name](data))
     return sae.Survey(data, weights="weight", replicates="rep", replicate_type=name, **options)
+
+
+FORMULA = "income ~ assets + age + urban + educ + (1 | area)"
+TWO_FOLD = FORMULA.replace("area", "area/subarea")
+
+
+def ebp(formula=FORMULA, data=None, census=None, **options):
+    data, census = (table(n) if v is None else v for n, v in (("sample", data), ("census", census)))
+    return sae.ebp(formula, data, census, **{"line": LINE, **options})
+
+
+def values(fit):
+    """The estimates with a column for each indicator."""
+    return pd.DataFrame({name: fit[name].predict().ebp for name in fit.indicators})

@@ -16,6 +16,7 @@ from saereg.analysis.area_values import Regions, by_area, places_in, read_region
 from saereg.analysis.estimates import EstimateOptions, estimate_table, model_columns
 from saereg.analysis.layout import Layout
 from saereg.analysis.record import FitRecord
+from saereg.estimators.indicator import IndicatorModel
 from saereg.exceptions import DataWarning, InputError, listing, warn
 from saereg.tables.table import Table
 from saereg.uncertainty.intervals import Interval, SymmetricOn, holding
@@ -36,6 +37,11 @@ def benchmarked_table(
     record: FitRecord, benchmark: Benchmark, level: float, options: EstimateOptions
 ) -> pd.DataFrame:
     method = one_of(benchmark.method, ("ratio", "difference", "mse"), "method")
+    if isinstance(record.model, IndicatorModel) and not record.model.indicator.is_additive:
+        raise InputError(
+            f"The {record.quantity} of a region is no weighted sum of its areas', so it cannot be "
+            "benchmarked. Means and poverty measures can."
+        )
     default = "total" if benchmark.weights is None else "mean"
     is_mean = one_of(benchmark.statistic or default, ("mean", "total"), "statistic") == "mean"
     regions = read_regions(record.layout, benchmark.by, benchmark.weights, is_mean)

@@ -10,6 +10,7 @@ from saereg._parallel import one_thread
 from saereg.analysis import statistics
 from saereg.analysis.layout import Layout
 from saereg.analysis.record import FitRecord
+from saereg.estimators.indicator import IndicatorModel
 from saereg.estimators.model_checks import ModelChecks, cooks_distance
 from saereg.exceptions import InputError
 from saereg.inputs.neighbours import read_neighbours
@@ -21,6 +22,12 @@ from saereg.tables.labels import match_labels
 CV_THRESHOLD = 0.2
 _MOST_INFLUENTIAL = 5
 _SIGNIFICANT = 0.01
+TITLES = {
+    "skewness": "Skewness",
+    "kurtosis": "Excess kurtosis",
+    "p_value": "p-value",
+    "statistic": "Statistic",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -66,6 +73,7 @@ def diagnose(record: FitRecord, table: pd.DataFrame, w: object, cv_threshold: fl
         estimate = table["estimate"].to_numpy()
         sampling_var = estimate * (1 - estimate) / targets.rows.take(checks.binomial.trials)
     both = table.assign(variance=sampling_var + table["mse"])[table["sampled"]]
+    both = both.dropna(subset=["direct", "estimate"])
     line = statistics.calibration(both["direct"].to_numpy(), both["estimate"].to_numpy())
     both = both[both["variance"] > 0]
     tests = {"brown": statistics.brown_test(*both[["direct", "estimate", "variance"]].to_numpy().T)}
@@ -73,10 +81,11 @@ def diagnose(record: FitRecord, table: pd.DataFrame, w: object, cv_threshold: fl
         tests["moran"] = _moran(layout, checks, w)
 
     found = Diagnostics(
-        f"Diagnostics: {record.description.title}",
+        f"Diagnostics: {record.description.title}"
+        + f"; {record.quantity}" * isinstance(record.model, IndicatorModel),
         str(record.call),
         (),
-        normality=_normality(record, checks),
+        normality=normality_table(record, checks),
         tests=pd.DataFrame.from_dict(tests, "index", columns=["statistic", "p_value"]),
         calibration=pd.Series(line, ["intercept", "slope", "r_squared"]),
         precision=_precision(table, cv_threshold),
@@ -96,7 +105,7 @@ def standardised(record: FitRecord, checks: ModelChecks) -> dict[str, pd.Series]
     return samples
 
 
-def _normality(record: FitRecord, checks: ModelChecks) -> pd.DataFrame:
+def normality_table(record: FitRecord, checks: ModelChecks) -> pd.DataFrame:
     samples = {name: values.to_numpy() for name, values in standardised(record, checks).items()}
     # Dividing by its own spread keeps unequal shrinkage from passing for heavy tails.
     for name, shares in record.layout.sampled_effects(checks.effect_shares).items():
@@ -132,12 +141,6 @@ def _moran(layout: Layout, checks: ModelChecks, w: object) -> tuple[float, float
 
 
 def _sections(found: Diagnostics, n_compared: int, cv_threshold: float) -> tuple[Section, ...]:
-    titles = {
-        "skewness": "Skewness",
-        "kurtosis": "Excess kurtosis",
-        "p_value": "p-value",
-        "statistic": "Statistic",
-    }
     names = {
         "brown": f"Brown's goodness of fit ({n_compared:,} df)",
         "moran": "Moran's I of what the covariates leave",
@@ -157,8 +160,8 @@ def _sections(found: Diagnostics, n_compared: int, cv_threshold: float) -> tuple
         f"median {middle:.2f}, from {low:.2f} to {high:.2f} (1 is all regression)"
     )
     return (
-        Section("Normality", found.normality.rename(columns=titles)),
-        Section("Fit", found.tests.rename(columns=titles, index=names), line),
+        Section("Normality", found.normality.rename(columns=TITLES)),
+        Section("Fit", found.tests.rename(columns=TITLES, index=names), line),
         Section("Precision", facts=precision),
         Section(
             "Most influential areas",
@@ -179,6 +182,8 @@ def _notes(record: FitRecord, found: Diagnostics) -> tuple[str, ...]:
             advice = (
                 "The default intervals allow for outliers; a transformation may help with skew."
             )
+        if isinstance(record.model, IndicatorModel):
+            advice = "The indicators rest on their being so; another transform may help."
         notes.append(f"Residuals or effects are not normal; see plot(). {advice}")
     if "brown" in rejected:
         notes.append("The estimates are further from the direct ones than their errors allow.")

@@ -64,7 +64,9 @@ def estimate_table(record: FitRecord, level: float, options: EstimateOptions) ->
     with one_thread:
         prediction = targets.rows.take(predictor.predict(model))
     estimate = estimates_by_row(record, (predictor,))[predictor.name]
-    if ends is None:
+    if found.replicates and found.replicates[0].interval is not None:
+        interval = found.replicates[0].interval(estimate, level)
+    elif ends is None:
         interval = model.interval_rule.around(prediction, modelled_mse, level)
     else:
         interval = holding(ends, estimate)

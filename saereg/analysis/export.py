@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
@@ -14,8 +14,10 @@ from saereg.analysis import figures
 from saereg.analysis.benchmark import Benchmark, benchmarked_table
 from saereg.analysis.diagnostics import CV_THRESHOLD, diagnose
 from saereg.analysis.estimates import EstimateOptions, choose_recipe, estimate_table
+from saereg.analysis.indicator_tables import Records, bootstrapped, by_indicator, first_of
 from saereg.analysis.record import FitRecord
 from saereg.analysis.summary import full_summary
+from saereg.estimators.indicator import IndicatorModel
 from saereg.exceptions import (
     DataWarning,
     InputError,
@@ -39,6 +41,7 @@ _SUFFIXES = (".csv", ".xlsx", ".html")
 _INTERVALS = {
     "integrated": "integrated over the variance parameters; holds on average over the areas",
     "normal": "from the normal distribution with this MSE",
+    "in_range": "from the bootstrap, on a scale that keeps it in the indicator's range",
     "each": "holds for each sampled area, whatever its true value",
 }
 
@@ -49,12 +52,41 @@ def export(
     """Carry out `Fit.export`. The MSE is computed once, for table, diagnostics and plots."""
     adjustment = None if benchmark is None else _checked_benchmark(benchmark)
     target = _checked_path(path, len(record.layout.targets.rows.index))
-    suffix = target.suffix.lower()
     with noted_warnings() as notes:
         if adjustment is None:
             table = estimate_table(record, level, options)
         else:
             table = benchmarked_table(record, adjustment, level, options)
+    _write(target, _Contents(record, table, table, tuple(notes), adjustment), level, options)
+
+
+def export_indicators(
+    records: Records, path: object, level: float, options: EstimateOptions
+) -> None:
+    """All indicators in one table. The diagnostics and plots are those of the first."""
+    record = first_of(records)
+    target = _checked_path(path, len(records) * len(record.layout.all_areas))
+    choose_recipe(record, options)
+    with noted_warnings() as notes:
+        done = bootstrapped(records, options)
+        tables = {name: estimate_table(each, level, options) for name, each in done.items()}
+    contents = _Contents(record, by_indicator(tables), next(iter(tables.values())), tuple(notes))
+    _write(target, contents, level, options)
+
+
+class _Contents(NamedTuple):
+    """`published` is the table to write, and `own` its rows that belong to `record`."""
+
+    record: FitRecord
+    published: pd.DataFrame
+    own: pd.DataFrame
+    notes: tuple[str, ...]
+    adjustment: Benchmark | None = None
+
+
+def _write(target: Path, contents: _Contents, level: float, options: EstimateOptions) -> None:
+    record, published, table, notes, adjustment = contents
+    suffix = target.suffix.lower()
     if suffix == ".csv" and record.data_notes:
         warn(
             "A CSV file has no room for notes, so its readers will not learn the following. Export "
@@ -64,7 +96,7 @@ def export(
     record = replace(record, data_notes=(*record.data_notes, *notes))
     with replacing(target) as draft:
         if suffix == ".csv":
-            write_csv(draft, table)
+            write_csv(draft, published)
             return
         summary = full_summary(record)
         facts = _method(record, table, level, options)
@@ -76,12 +108,14 @@ def export(
             "Diagnostics": diagnose(record, table, None, CV_THRESHOLD),
         }
         if suffix == ".xlsx":
-            write_xlsx(draft, table, reports)
+            write_xlsx(draft, published, reports)
             return
         # The page has its own heading for the diagnostics, and says nothing twice.
         reports["Diagnostics"] = _untitled(reports["Diagnostics"], summary.notes)
         title = f"Small area estimates of {record.quantity}"
-        write_html(draft, table, reports, _figures(record, table, level), title, _key(level))
+        if published is not table:
+            title = f"Small area indicators of {record.call.formula.response_text}"
+        write_html(draft, published, reports, _figures(record, table, level), title, _key(level))
 
 
 def _checked_benchmark(arguments: object) -> Benchmark:
@@ -129,6 +163,8 @@ def _method(
     given = [f"{name}={value}" for name, value in details.items() if value is not None]
     if table.attrs.get("failed_refits"):
         given.append(f"failed refits: {table.attrs['failed_refits']}")
+    if isinstance(record.model, IndicatorModel):
+        interval = "in_range"
     return {
         "Predictor": predictor.name,
         "MSE": ", ".join([kind, *given]),

@@ -19,12 +19,15 @@ from saereg.analysis.mse import MseTable, mse_table
 from saereg.analysis.predictions import FOR_THIS_MODEL, Names, prediction_table
 from saereg.analysis.record import FitRecord
 from saereg.estimators.chosen_penalty import ChosenPenalty
+from saereg.estimators.indicator import IndicatorModel
 from saereg.exceptions import InputError, listing
 from saereg.inputs.shapes import match_shapes
+from saereg.poverty.sample import Sample
 from saereg.report.plots.agreement import agreement_plot
 from saereg.report.plots.binned import binned_plot
 from saereg.report.plots.cv import cv_plot
 from saereg.report.plots.estimates import estimates_plot
+from saereg.report.plots.likelihood import likelihood_plot
 from saereg.report.plots.maps import map_plot
 from saereg.report.plots.paths import paths_plot
 from saereg.report.plots.qq import qq_plot
@@ -64,7 +67,19 @@ def _kinds(record: FitRecord) -> dict[str, Callable[..., "Figure"]]:
         kinds["paths"] = functools.partial(_paths, record, panel)
     if record.description.is_logit:
         kinds["binned"] = functools.partial(_binned, record)
+    if isinstance(record.model, IndicatorModel):
+        sample = record.model.shared.sample
+        if sample.profile.family.has_parameter:
+            kinds["transform"] = functools.partial(_transform, sample)
     return kinds
+
+
+def _transform(sample: Sample) -> "Figure":
+    family = sample.profile.family
+    chosen = family.parameter_of(sample.estimates.transformation)
+    with one_thread:
+        heights = pd.Series(sample.profile.near_top(chosen)).sort_index()
+    return likelihood_plot(heights, chosen, "Shift" if family.name == "log_shift" else "λ")
 
 
 def _qq(record: FitRecord) -> "Figure":

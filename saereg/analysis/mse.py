@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import pandas as pd
 
@@ -17,7 +17,7 @@ from saereg.analysis.predictions import (
     estimates_by_row,
 )
 from saereg.analysis.record import FitRecord
-from saereg.estimators.interfaces import Model, Predictor
+from saereg.estimators.interfaces import Model, Predictor, Refittable, SelfResampling
 from saereg.exceptions import BoundaryWarning, InputError, counted, listing, warn
 from saereg.uncertainty.bootstrap import Replicates, parametric_bootstrap
 from saereg.uncertainty.mse import MseRequest
@@ -52,10 +52,11 @@ class MseOptions:
 
 @dataclass(frozen=True)
 class FoundMse:
-    """By type and predictor, the MSE of each row on the model's scale; and the frame's attrs."""
+    """By type and predictor, the MSE of each row on the model's scale; the attrs; any bootstrap."""
 
     values: dict[tuple[str, str], Array] = field(default_factory=dict)
     attrs: dict[str, int] = field(default_factory=dict)
+    replicates: list[Replicates] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -135,6 +136,7 @@ def find_mse(
         if kind == "boot":
             replicates = run_bootstrap(record.model, predictors, options)
             found.attrs["failed_refits"] = replicates.n_failed
+            found.replicates.append(replicates)
             by_predictor = replicates.mse
         else:
             by_predictor = {p.name: _mse_of(record, p, kind, options) for p in predictors}
@@ -174,7 +176,12 @@ def _mse_of(record: FitRecord, predictor: Predictor[Any], kind: str, options: Ms
 
 def run_bootstrap(model: Model, predictors: Predictors, options: MseOptions) -> Replicates:
     """The parametric bootstrap, drawn from the fit itself or from its non-robust counterpart."""
-    source: Model | None = model
+    if isinstance(model, SelfResampling):
+        return model.bootstrap(
+            bool(predictors), options.n_replicates, options.rng, options.n_jobs, options.progress
+        )
+    model = cast(Refittable, model)
+    source: Refittable | None = model
     if one_of(options.draw_from, ("fit", "ml"), "draw_from") == "ml":
         with one_thread:
             source = model.non_robust()

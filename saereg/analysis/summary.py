@@ -5,9 +5,12 @@ import math
 import numpy as np
 import pandas as pd
 
+from saereg._parallel import one_thread
 from saereg.analysis import parameters, penalty_tables, predictions
+from saereg.analysis.diagnostics import TITLES, normality_table
 from saereg.analysis.outliers import outlier_report
 from saereg.analysis.record import FitRecord
+from saereg.estimators.indicator import IndicatorModel
 from saereg.exceptions import counted, listing
 from saereg.report.tables.section import Section
 from saereg.report.tables.summary import Summary
@@ -16,10 +19,11 @@ _MOST_EQUATIONS = 12
 
 
 def short_summary(record: FitRecord) -> Summary:
-    """The parameters alone."""
+    """The parameters alone; for a poverty map, also what they are parameters of."""
+    is_map = isinstance(record.model, IndicatorModel)
     sections = (
         _coefficient_section(record, parameters.coefficients(record).to_frame("Estimate")),
-        *_variance_sections(record, {}),
+        *_variance_sections(record, record.description.facts if is_map else {}),
     )
     return Summary(record.description.title, str(record.call), sections, record.notes)
 
@@ -33,6 +37,7 @@ def full_summary(record: FitRecord) -> Summary:
         _coefficient_section(record, _coefficient_table(record)),
         *_variance_sections(record, _criteria(record)),
         Section("Spread", _spread_table(record)),
+        *_normality_sections(record),
         *outlying,
         _convergence_section(record),
     )
@@ -126,6 +131,15 @@ def _spread_table(record: FitRecord) -> pd.DataFrame:
     )
     # A mean that the equations force to zero would otherwise print as rounding noise.
     return table.mask(table.abs().lt(1e-12 * table.abs().max(axis=1), axis=0), 0.0)
+
+
+def _normality_sections(record: FitRecord) -> list[Section]:
+    """Poverty indicators rest on normality, where a mean does not."""
+    if not isinstance(record.model, IndicatorModel):
+        return []
+    with one_thread:
+        table = normality_table(record, record.model.checks())
+    return [Section("Normality, on the transformed scale", table.rename(columns=TITLES))]
 
 
 def _convergence_section(record: FitRecord) -> Section:

@@ -6,15 +6,15 @@ A model's *targets* are the areas, or areas and periods, whose values it estimat
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
+from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 
-from saereg._arrays import Array, Positions
+from saereg._arrays import Array, Positions, Seed
 from saereg.estimators.description import Description, Likelihood
 from saereg.estimators.model_checks import ModelChecks
 from saereg.inputs.scales import Scale
-from saereg.uncertainty.bootstrap import Resamplable
+from saereg.uncertainty.bootstrap import Replicates, Resamplable
 from saereg.uncertainty.integrated.posterior import Posterior
 from saereg.uncertainty.intervals import SymmetricOn
 from saereg.uncertainty.mse import Mse, MseRequest
@@ -136,5 +136,18 @@ class Checkable(Protocol):
     def checks(self) -> ModelChecks: ...
 
 
-class Model(Predicting, Described, Checkable, Resamplable, Protocol):
-    """A fitted model is whatever has all four interfaces."""
+class Model(Predicting, Described, Checkable, Protocol):
+    """A fitted model is whatever has these interfaces, and one of the two for the bootstrap."""
+
+
+class Refittable(Model, Resamplable, Protocol):
+    """A model for the common bootstrap, which draws its responses and true values."""
+
+
+@runtime_checkable
+class SelfResampling(Protocol):
+    """A model with a bootstrap of its own."""
+
+    def bootstrap(
+        self, with_errors: bool, n_replicates: int, rng: Seed, n_jobs: int, progress: bool | None
+    ) -> Replicates: ...

@@ -52,14 +52,19 @@ def warn_of_other_scales(
             )
 
 
+def is_bent(response: str) -> bool:
+    """Whether the response is a log, a power or the like of a column."""
+    bare = re.sub(r"`[^`]*`", "y", response)
+    return bool(_BENDS.search(bare)) and not _CONDITION.search(bare)
+
+
 def warn_of_bent_response(response: str) -> None:
     """The mean of log(y) is not the log of the mean, and nothing brings it back."""
-    bare = re.sub(r"`[^`]*`", "y", response)
-    if _BENDS.search(bare) and not _CONDITION.search(bare):
+    if is_bent(response):
         warn(
             f"The estimates are area means of {response}, on that scale. Transforming them back "
             "does not give the means of the original values: after a log it gives geometric means, "
-            "which are lower. For means, fit the original values, or use direct() and then "
-            "fh(transform='log').",
+            "which are lower. For means, use ebp(), fit the original values, or use direct() and "
+            "then fh(transform='log').",
             DataWarning,
         )

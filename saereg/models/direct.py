@@ -11,19 +11,13 @@ from saereg._arrays import Array
 from saereg._parallel import one_thread
 from saereg.exceptions import InputError, listing
 from saereg.survey import cautions, indicators
-from saereg.survey.direct import DirectEstimates, Quantile, direct_estimates
+from saereg.survey.direct import DirectEstimates, direct_estimates, named_statistic
 from saereg.survey.domains import divided
 from saereg.survey.sample import AreaSample, read_sample
-from saereg.survey.statistics import Gini, QuintileShare, Ratio, Statistic, Total
 from saereg.survey.survey import Survey
 from saereg.uncertainty.mse import coefficient_of_variation
 
 _PLAIN_NAMES = ("mean", "proportion", "total", "ratio", "median")
-_NOT_MEANS: dict[str, Statistic] = {
-    "total": Total(),
-    "gini": Gini(),
-    "quintile_share": QuintileShare(),
-}
 
 
 def direct(
@@ -104,7 +98,7 @@ def direct(
         raise InputError(f"statistic='total' needs weights= or {sizes} to scale the sample up.")
     with one_thread:
         found = direct_estimates(
-            _statistic(name, has_design),
+            named_statistic(name, has_design),
             sample.design,
             _values(sample, y, name, line),
             sample.codes,
@@ -133,13 +127,6 @@ def _columns(y: str, name: str, line: object, denominator: str | None) -> dict[s
         raise InputError("statistic='ratio' and the column denominator= go together.")
     roles = {"y": y, "line": line if isinstance(line, str) else None, "denominator": denominator}
     return {role: column for role, column in roles.items() if column is not None or role == "y"}
-
-
-def _statistic(name: str, has_design: bool) -> Statistic | Quantile:
-    probability = indicators.quantile_probability(name)
-    if probability is None:
-        return _NOT_MEANS.get(name, Ratio())
-    return Quantile(probability, not has_design, averages=name == "median" and not has_design)
 
 
 def _values(sample: AreaSample, column: str, name: str, line: float | str | None) -> Array:

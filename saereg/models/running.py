@@ -9,9 +9,10 @@ from saereg.models.specs import Spec
 from saereg.results.fit import Fit
 
 ModelSpec = TypeVar("ModelSpec", bound=Spec)
+Result = TypeVar("Result", bound=Fit)
 
 
-def run_fit(fit: Callable[[ModelSpec], Fit], spec: ModelSpec) -> Fit:
+def run_fit(fit: Callable[[ModelSpec], Result], spec: ModelSpec) -> Result:
     """Fit on one BLAS thread, and keep the warnings about the data for the fit's notes."""
     with one_thread, noted_warnings():
         return fit(spec)

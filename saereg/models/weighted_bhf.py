@@ -15,7 +15,7 @@ from saereg.models.unit_input import UnitInput
 from saereg.results.fit import Fit
 from saereg.solvers.likelihood import solve_classical
 from saereg.solvers.records import Control
-from saereg.solvers.reduction import Reduction, Units
+from saereg.solvers.reduction import Reduction
 from saereg.solvers.weighted import WeightedGroups, solve_weighted
 from saereg.survey.design import Design
 from saereg.uncertainty.clusters import Clusters
@@ -25,7 +25,16 @@ _MATERIAL = 1.1
 
 
 def fit_weighted(given: UnitInput, method: str | None, start: Start, control: Control) -> Fit:
-    """The variances by unweighted REML, then the weighted coefficients and effects."""
+    model, order = solve_weighted_model(given, method, start, control)
+    _warn_of_small_mse(model, _design_effect(model))
+    warn_of_small_bse(model)
+    return given.fit(model, order)
+
+
+def solve_weighted_model(
+    given: UnitInput, method: str | None, start: Start, control: Control
+) -> tuple[WeightedNestedError, Positions]:
+    """The variances by unweighted REML, then the weighted coefficients; and the units' order."""
     design, survey = given.design, given.survey
     assert survey is not None
     method = one_of("reml" if method is None else method, ("reml",), "method", " with a Survey")
@@ -36,10 +45,8 @@ def fit_weighted(given: UnitInput, method: str | None, start: Start, control: Co
         )
     basis, random_basis = given.orthogonal_basis(), given.random_basis()
     units = given.units(basis, random_basis)
-    # Seeded draws must not depend on the order of the rows.
-    mixed_x = np.cos(np.arange(len(units.xt))) @ units.xt
-    order = np.lexsort((survey.weights, mixed_x, units.y, units.codes))
-    units = Units(units.y[order], units.xt[:, order], units.zt, units.codes[order])
+    order = units.fixed_order(survey.weights)
+    units = units.take(order)
     reduction = Reduction(units)
     given.require_identified(reduction)
     problem = reduction.problem()
@@ -64,11 +71,7 @@ def fit_weighted(given: UnitInput, method: str | None, start: Start, control: Co
     if model.clusters is not None and model.components.within.freedom == 0:
         # The effects of PSUs with one unit each are the units' errors.
         model = replace(model, clusters=None)
-    cause = _design_effect(model)
-    _warn_of_small_mse(model, cause)
-    if cause is not None:
-        _warn_of_small_bse(model, cause)
-    return given.fit(model, order)
+    return model, order
 
 
 def _clusters(survey: Design, order: Positions, areas: WeightedGroups) -> Clusters | None:
@@ -124,7 +127,10 @@ def _warn_of_small_mse(model: WeightedNestedError, cause: str | None) -> None:
         )
 
 
-def _warn_of_small_bse(model: WeightedNestedError, cause: str) -> None:
+def warn_of_small_bse(model: WeightedNestedError) -> None:
+    cause = _design_effect(model)
+    if cause is None:
+        return
     back = model.basis.to_user
     covariance = back @ model.posterior.coefficient_covariance(model.components.central) @ back.T
     found = np.sqrt(np.max(covariance.diagonal() / model.coefficient_covariance().diagonal()))

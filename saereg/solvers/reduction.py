@@ -42,6 +42,14 @@ class Units:
         """Sums by area of each row of a (k, n) array."""
         return np.array([np.bincount(self.codes, row) for row in rows])
 
+    def fixed_order(self, weights: Array) -> Positions:
+        """By area, and such that seeded draws do not depend on the order of the user's rows."""
+        mixed_x = np.cos(np.arange(len(self.xt))) @ self.xt
+        return np.lexsort((weights, mixed_x, self.y, self.codes))
+
+    def take(self, order: Positions) -> "Units":
+        return Units(self.y[order], self.xt[:, order], self.zt[:, order], self.codes[order])
+
     def medians(self, values: Array) -> Array:
         """The median by area of a value for each unit."""
         ordered = values[np.lexsort((values, self.codes))]
@@ -107,6 +115,20 @@ class Reduction:
         return np.split(
             np.argsort(self.units.codes, kind="stable"), np.cumsum(self.units.counts)[:-1]
         )
+
+    def response_rows(self, y: Array) -> Array:
+        """The `y` of `problem()` for another response. It is for a random intercept alone."""
+        codes = self.units.codes
+        means = np.bincount(codes, y) / self.units.counts
+        within = y - means[codes]
+        explained = self._to_within_rows @ (self._within[:-1] @ within)
+        left = np.sqrt(max(within @ within - explained @ explained, 0))
+        return np.concatenate([self.roots[:, 0, 0] * means, explained, [left]])
+
+    @cached_property
+    def _to_within_rows(self) -> Array:
+        sizes, directions = self._directions(self._products[:-1, :-1])
+        return directions / np.sqrt(sizes)[:, None]
 
     def problem(self, without: Mask | None = None) -> LinearProblem:
         """The reduced sample, less the given areas."""

@@ -41,6 +41,14 @@ class Design:
         stages = self.stages.take(rows)
         return replace(self, weights=self.weights[rows], stages=stages, replicates=replicates)
 
+    def reweighted(self, factors: Array) -> "Design":
+        """With each row's weights multiplied, as by its number of people."""
+        replicates = self.replicates
+        if replicates is not None:
+            earlier = 1 if replicates.factors is None else replicates.factors
+            replicates = replace(replicates, factors=earlier * factors)
+        return replace(self, weights=self.weights * factors, replicates=replicates)
+
     @cached_property
     def clusters(self) -> Positions | None:
         """Each row's PSU, as declared or as the replicates imply; None without clusters."""

@@ -8,9 +8,18 @@ import numpy as np
 from saereg._arrays import Array, Positions
 from saereg.survey.design import Design
 from saereg.survey.domains import Domains, divided, order_by_area
+from saereg.survey.indicators import quantile_probability
 from saereg.survey.pooled import pool
 from saereg.survey.stages import TotalVariances
-from saereg.survey.statistics import ROUNDING, Quantiles, Ratio, Statistic, Total
+from saereg.survey.statistics import (
+    ROUNDING,
+    Gini,
+    Quantiles,
+    QuintileShare,
+    Ratio,
+    Statistic,
+    Total,
+)
 
 _Z = NormalDist().inv_cdf(0.975)
 
@@ -31,6 +40,15 @@ class Quantile:
     probability: float
     is_plain: bool = False
     averages: bool = False
+
+
+def named_statistic(name: str, has_design: bool) -> Statistic | Quantile:
+    """Any name but these is a mean or a ratio."""
+    probability = quantile_probability(name)
+    if probability is not None:
+        return Quantile(probability, not has_design, averages=name == "median" and not has_design)
+    kinds = {"total": Total(), "gini": Gini(), "quintile_share": QuintileShare()}
+    return kinds.get(name, Ratio())
 
 
 @dataclass(frozen=True)

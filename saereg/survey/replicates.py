@@ -26,6 +26,8 @@ class Replicates:
         The rows of the columns that are in use.
     dropped_below
         The factor on a unit's weight under which a replicate counts as leaving the unit out.
+    factors
+        What the weights of each row in use are multiplied by.
     """
 
     kind: str
@@ -33,14 +35,18 @@ class Replicates:
     scales: Array
     rows: Positions
     dropped_below: float
+    factors: Array | None = None
 
     def take(self, rows: Array) -> "Replicates":
-        return replace(self, rows=self.rows[rows])
+        factors = None if self.factors is None else self.factors[rows]
+        return replace(self, rows=self.rows[rows], factors=factors)
 
     def patterns(self, weights: Array) -> Positions:
         """The PSUs that the replicates imply: groups of units that are always left out together."""
         limits = np.zeros(len(self.columns[0]))
         limits[self.rows] = self.dropped_below * weights
+        if self.factors is not None:
+            limits[self.rows] /= self.factors
         keys = np.zeros(len(limits), dtype=np.uint64)
         for column in self.columns:
             # A polynomial hash, since a pattern has more bits than a number does.
@@ -54,6 +60,8 @@ class Replicates:
         for part, rows in _blocks(units):
             positions = self.rows[rows]
             block = np.array([column.take(positions) for column in self.columns])
+            if self.factors is not None:
+                block *= self.factors[rows]
             found = statistic.estimate(part, block)
             if self.kind == "bootstrap":
                 centre = divided(np.nansum(found, axis=0), np.isfinite(found).sum(axis=0))

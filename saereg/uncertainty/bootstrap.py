@@ -17,6 +17,7 @@ from saereg._arrays import Array, Seed
 from saereg._parallel import map_batches
 from saereg.exceptions import ConvergenceWarning, InputError, warn
 from saereg.solvers.penalty.linear import CollapseError
+from saereg.uncertainty.intervals import Interval
 
 # Replicates times targets. Past this only the mean squares are kept.
 MOST_KEPT_ERRORS = 25_000_000
@@ -58,12 +59,15 @@ class Replicates:
         empty past `MOST_KEPT_ERRORS`.
     mse
         For each predictor, the mean square of those errors.
+    interval
+        Where the bootstrap has a rule of its own: the interval of some estimates at a level.
     """
 
     parameters: Array
     errors: dict[str, Array]
     mse: dict[str, Array]
     n_failed: int
+    interval: Callable[[Array, float], Interval] | None = None
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ LAYERS = [
     "analysis",
     "report",
     "estimators",
+    "poverty",
     "uncertainty",
     "survey",
     "solvers",

@@ -16,8 +16,16 @@ HEADERS = {
     "upper": "Upper",
     "sampled": "Sampled",
 }
+INDICATOR = "indicator"
 _MOST_DECIMALS = 8
 _LARGE = 1e13
+
+
+def blocks(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """The runs of rows that share a unit, and so their decimals: one, or one for each indicator."""
+    if table.index.nlevels == 1 or table.index.names[0] != INDICATOR:
+        return [table]
+    return [block for _, block in table.groupby(level=0, sort=False)]
 
 
 def column_decimals(table: pd.DataFrame) -> dict[str, int | None]:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from saereg.report.plots.figure import png
 from saereg.report.tables.cells import label_headers, plain_name
-from saereg.report.tables.published import HEADERS, column_decimals
+from saereg.report.tables.published import HEADERS, blocks, column_decimals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,6 +79,15 @@ def _table(table: pd.DataFrame) -> str:
     index = table.index
     head = "".join(f'<th class="name">{escape(name)}</th>' for name in label_headers(index))
     head += "".join(f"<th>{HEADERS[name]}</th>" for name in table)
+    body = "\n".join(map(_rows, blocks(table)))
+    return (
+        f'<table class="estimates">\n<thead><tr>{head}</tr></thead>\n'
+        f"<tbody>\n{body}\n</tbody>\n</table>"
+    )
+
+
+def _rows(table: pd.DataFrame) -> str:
+    index = table.index
     formats = {
         name: ".3e" if decimals is None else f"z,.{decimals}f"
         for name, decimals in column_decimals(table).items()
@@ -89,11 +98,7 @@ def _table(table: pd.DataFrame) -> str:
     ]
     for name, values in table.items():
         columns.append([f"<td>{_text(v, formats.get(name, ''))}</td>" for v in values.tolist()])
-    body = "\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
-    return (
-        f'<table class="estimates">\n<thead><tr>{head}</tr></thead>\n'
-        f"<tbody>\n{body}\n</tbody>\n</table>"
-    )
+    return "\n".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
 
 
 def _text(value: float | bool, spec: str) -> str:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from saereg.report.tables.cells import exact_name, format_table, label_headers
-from saereg.report.tables.published import column_decimals
+from saereg.report.tables.published import blocks, column_decimals
 from saereg.report.tables.summary import Summary
 
 if TYPE_CHECKING:
@@ -50,14 +50,9 @@ def _estimates_sheet(sheet: Sheet, table: pd.DataFrame) -> None:
     from openpyxl.utils import get_column_letter
 
     index = table.index
-    decimals = column_decimals(table)
     headers = [*label_headers(index), *table.columns]
-    labels = [list(map(exact_name, index.get_level_values(at))) for at in range(index.nlevels)]
-    formats = {name: _number_format(count) for name, count in decimals.items()} | {"cv": "0.0%"}
-    lengths = [max(map(len, level)) for level in labels]
-    for name in table:
-        count = decimals.get(name, 3)
-        lengths.append(10 if count is None else len(f"-{table[name].abs().max():,.{count}f}"))
+    lengths = [max(map(len, level)) for level in _labels(table)]
+    lengths += map(max, zip(*map(_number_lengths, blocks(table)), strict=True))
     # The filter button takes room in the header.
     _set_widths(sheet, [max(n + 2, len(h) + 5) for n, h in zip(lengths, headers, strict=True)])
     sheet.freeze_panes = f"{get_column_letter(index.nlevels + 1)}2"
@@ -65,9 +60,27 @@ def _estimates_sheet(sheet: Sheet, table: pd.DataFrame) -> None:
     sheet.print_title_rows = "1:1"
 
     sheet.append([_header(sheet, name, "left") for name in headers])
-    codes = ["General"] * index.nlevels + [formats.get(name, "General") for name in table]
-    for row in zip(*labels, *(table[name].tolist() for name in table), strict=True):
-        sheet.append([_cell(sheet, value, code) for value, code in zip(row, codes, strict=True)])
+    for block in blocks(table):
+        formats = {name: _number_format(count) for name, count in column_decimals(block).items()}
+        formats["cv"] = "0.0%"
+        codes = ["General"] * index.nlevels + [formats.get(name, "General") for name in block]
+        for row in zip(*_labels(block), *(block[name].tolist() for name in block), strict=True):
+            sheet.append(
+                [_cell(sheet, value, code) for value, code in zip(row, codes, strict=True)]
+            )
+
+
+def _labels(table: pd.DataFrame) -> list[list[str]]:
+    index = table.index
+    return [list(map(exact_name, index.get_level_values(at))) for at in range(index.nlevels)]
+
+
+def _number_lengths(table: pd.DataFrame) -> list[int]:
+    decimals = dict.fromkeys(table, 3) | column_decimals(table)
+    return [
+        10 if count is None else len(f"-{table[name].abs().max():,.{count}f}")
+        for name, count in decimals.items()
+    ]
 
 
 def _report_rows(sheet: Sheet, report: Summary) -> Iterator[list[Cell | bool | None]]:

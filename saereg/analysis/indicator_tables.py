@@ -1,0 +1,121 @@
+"""The tables of several poverty indicators, from one bootstrap."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from saereg._arguments import fraction, one_of
+from saereg._parallel import one_thread
+from saereg.analysis.area_values import read_regions
+from saereg.analysis.estimates import EstimateOptions, choose_recipe, model_columns
+from saereg.analysis.mse import MseOptions, choose_types
+from saereg.analysis.predictions import choose_predictors
+from saereg.analysis.record import FitRecord
+from saereg.estimators.indicator import IndicatorModel
+from saereg.exceptions import InputError, listing
+from saereg.poverty.bootstrap import Bootstrap, bootstrap_indicators
+from saereg.poverty.direct import DirectIndicators
+from saereg.poverty.prediction import PUBLISHED, Grouping, IndicatorPredictor
+from saereg.report.tables.published import INDICATOR
+from saereg.uncertainty.intervals import Interval
+
+Records: TypeAlias = Mapping[str, FitRecord]
+
+
+def model_of(record: FitRecord) -> IndicatorModel:
+    assert isinstance(record.model, IndicatorModel)
+    return record.model
+
+
+def first_of(records: Records) -> FitRecord:
+    return next(iter(records.values()))
+
+
+def stacked(records: Records, table_of: Callable[[FitRecord], pd.DataFrame]) -> pd.DataFrame:
+    """Each indicator's table, under its name in a first level of the index."""
+    return by_indicator({name: table_of(record) for name, record in records.items()})
+
+
+def by_indicator(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    table = pd.concat(tables, names=[INDICATOR])
+    table.attrs.update(next(iter(tables.values())).attrs)
+    return table
+
+
+def _predictor(records: Records, regions: Grouping | None = None) -> IndicatorPredictor:
+    indicators = [model_of(record).indicator for record in records.values()]
+    return IndicatorPredictor(indicators, model_of(first_of(records)).shared.digest, regions)
+
+
+def _bootstrap(records: Records, predictor: IndicatorPredictor, options: MseOptions) -> Bootstrap:
+    record = first_of(records)
+    choose_types(
+        record, options.type, choose_predictors(record, options.pred_type, "pred_type", options.c)
+    )
+    if options.draw_from != "fit" or options.bound is not None:
+        raise InputError("draw_from and bound do not apply to the bootstrap of ebp.")
+    sample = model_of(record).shared.sample
+    return bootstrap_indicators(
+        sample, predictor, options.n_replicates, options.rng, options.n_jobs, options.progress
+    )
+
+
+def bootstrapped(records: Records, options: MseOptions) -> Records:
+    """The records with their bootstrap done, since its refits serve every indicator."""
+    found = _bootstrap(records, _predictor(records), options)
+    return {
+        name: replace(record, model=replace(model_of(record), finished=found))
+        for name, record in records.items()
+    }
+
+
+def region_tables(
+    records: Records,
+    direct: DirectIndicators,
+    by: object,
+    weights: object,
+    statistic: str,
+    level: float,
+    options: EstimateOptions,
+) -> dict[str, pd.DataFrame]:
+    """A region's Gini or quantile is that of all its households, not a mean of its areas'."""
+    record, level = first_of(records), fraction(level, "level")
+    layout, sizes = record.layout, model_of(record).shared.digest.sizes.totals
+    is_mean = one_of(statistic, ("mean", "total"), "statistic") == "mean"
+    choose_recipe(record, options)
+    regions = read_regions(layout, by, sizes if weights is None else weights, False)
+    totals = regions.totals(np.ones(len(sizes)))
+    shares = regions.shares / totals[regions.codes]
+    others = [name for name in records if not model_of(records[name]).indicator.is_additive]
+    if others and not (is_mean and np.allclose(regions.shares * sizes.sum(), sizes * totals.sum())):
+        raise InputError(
+            f"A region's {listing(others)} comes from all its households, and takes no weights or "
+            "totals. Choose a mean or a poverty measure first, as in fit['head_count']."
+        )
+    predictor = _predictor(records, Grouping(regions.codes, shares))
+    with one_thread:
+        values = predictor(model_of(record).shared.sample.outlook, PUBLISHED, [0]).values
+    found = _bootstrap(records, predictor, options)
+
+    sampled, tables = layout.targets.sampled, {}
+    # Without a design, nothing says that the sampled areas stand for the others.
+    is_covered = direct.is_declared | (regions.totals(~sampled) == 0)
+    factor = 1.0 if is_mean else totals
+    for indicator in predictor.indicators:
+        estimate, errors = values[indicator.name].mean, found.errors[indicator.name]
+        own = direct.estimate(indicator, regions.codes, regions.shares / sizes)
+        own_estimate, own_variance = np.where(is_covered, own, np.nan)
+        interval = Interval(*(factor * end for end in errors.interval(estimate, level)))
+        mse = np.where(np.isnan(estimate), np.nan, errors.mse)
+        columns = {
+            "direct": factor * own_estimate,
+            "direct_se": factor * np.sqrt(own_variance),
+            **model_columns(factor * estimate, factor**2 * mse, interval),
+            "sampled": regions.totals(sampled) > 0,
+        }
+        tables[indicator.name] = pd.DataFrame(columns, index=regions.labels)
+        tables[indicator.name].attrs["failed_refits"] = found.n_failed
+    return tables

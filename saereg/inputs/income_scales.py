@@ -1,0 +1,223 @@
+"""The transformations T under which incomes may be normal, and their inverses g.
+
+With x = y + shift, Box-Cox is (x^λ - 1)/λ and the dual power is sinh(λ log x)/λ. Both are log x
+at λ = 0. See Rojas-Perilla, Pannier, Schmid and Tzavidis (2020).
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from saereg._arguments import one_of
+from saereg._arrays import Array
+from saereg.exceptions import DataWarning, InputError, counted, warn
+
+NAMES = ("log", "log_shift", "box_cox", "dual")
+_POWERS = {"box_cox": (-1.0, 2.0), "dual": (0.0, 2.0)}
+# Near Box-Cox's pole, incomes are held to this multiple of the sample's largest.
+_CEILING = 1e3
+
+
+@dataclass(frozen=True)
+class Transformation(ABC):
+    """`largest` is the sample's largest x."""
+
+    power: float = 0.0
+    shift: float = 0.0
+    largest: float = math.inf
+
+    @abstractmethod
+    def forward(self, y: Array) -> Array: ...
+
+    @abstractmethod
+    def backward(self, t: Array) -> Array: ...
+
+    @abstractmethod
+    def log_slopes(self, y: Array) -> Array:
+        """log T'(y)."""
+
+    @property
+    def lowest(self) -> float:
+        """The least income that g gives."""
+        return -self.shift
+
+    @property
+    def floor(self) -> float:
+        """The t below which g is flat."""
+        return -math.inf
+
+    @property
+    def pole(self) -> float:
+        """The t at which g is infinite."""
+        return math.inf
+
+    def tilt(self, centre: float, sd: float) -> float:
+        """By how many `sd` the squared incomes lean above the centre of a normal t."""
+        if self.lowest == -math.inf:
+            return 0.0
+        low, high = np.maximum(self.backward(np.array([centre, centre + sd])) + self.shift, 1e-300)
+        return min(2 * (math.log(high) - math.log(low)), 8.0)
+
+
+class Untransformed(Transformation):
+    def forward(self, y: Array) -> Array:
+        return y
+
+    def backward(self, t: Array) -> Array:
+        return t
+
+    def log_slopes(self, y: Array) -> Array:
+        return np.zeros(len(y))
+
+    @property
+    def lowest(self) -> float:
+        return -math.inf
+
+
+class BoxCox(Transformation):
+    def forward(self, y: Array) -> Array:
+        logs = np.log(y + self.shift)
+        return np.expm1(self.power * logs) / self.power if self.power else logs
+
+    def backward(self, t: Array) -> Array:
+        if not self.power:
+            return np.exp(t) - self.shift
+        least = 0.0 if self.power > 0 else (_CEILING * self.largest) ** self.power
+        with np.errstate(divide="ignore"):
+            return np.exp(np.log1p(np.maximum(self.power * t, least - 1)) / self.power) - self.shift
+
+    def log_slopes(self, y: Array) -> Array:
+        return (self.power - 1) * np.log(y + self.shift)
+
+    @property
+    def floor(self) -> float:
+        return -1 / self.power if self.power > 0 else -math.inf
+
+    @property
+    def pole(self) -> float:
+        return -1 / self.power if self.power < 0 else math.inf
+
+
+class Dual(Transformation):
+    """Yang (2006), for λ above zero."""
+
+    def forward(self, y: Array) -> Array:
+        return np.sinh(self.power * np.log(y + self.shift)) / self.power
+
+    def backward(self, t: Array) -> Array:
+        return np.exp(np.arcsinh(self.power * t) / self.power) - self.shift
+
+    def log_slopes(self, y: Array) -> Array:
+        logs = np.log(y + self.shift)
+        return np.log(np.cosh(self.power * logs)) - logs
+
+
+@dataclass(frozen=True)
+class Family:
+    """A kind of transformation, as the user asked for it.
+
+    Attributes
+    ----------
+    shift
+        What is added to the incomes; for "log_shift", the least that may be.
+    fixed
+        The parameter, if the user gave it.
+    """
+
+    name: str | None
+    shift: float
+    fixed: float | None
+
+    @classmethod
+    def of(cls, name: str | None, shift: object, fixed: object, y: Array, what: str) -> "Family":
+        if name is None:
+            if shift is not None or fixed is not None:
+                raise InputError("shift and transform_parameter need a transform.")
+            return cls(None, 0.0, None)
+        name = one_of(name, NAMES, "transform", " (None fits the incomes as they are)")
+        parameter = None if fixed is None else _number(fixed, "transform_parameter")
+        if parameter is not None and name == "log":
+            raise InputError("transform='log' has no transform_parameter. To add one, use shift=.")
+        if parameter is not None and name == "log_shift":
+            if shift is not None:
+                raise InputError(
+                    "For 'log_shift', transform_parameter is the shift. Give only one."
+                )
+            return cls(name, _shift(parameter, y, what, name), parameter)
+        if parameter is not None and not _POWERS[name][0] <= parameter <= _POWERS[name][1]:
+            low, high = _POWERS[name]
+            raise InputError(f"transform_parameter must lie from {low:g} to {high:g} for {name!r}.")
+        return cls(name, _shift(shift, y, what, name), parameter)
+
+    @property
+    def has_parameter(self) -> bool:
+        return self.name not in (None, "log")
+
+    @property
+    def is_estimated(self) -> bool:
+        return self.has_parameter and self.fixed is None
+
+    def member(self, parameter: float | None, y: Array) -> Transformation:
+        """The transformation with this parameter, for these incomes."""
+        if self.name is None:
+            return Untransformed()
+        power, shift = parameter or 0.0, self.shift
+        if self.name == "log_shift":
+            power, shift = 0.0, parameter or 0.0
+        kind = Dual if self.name == "dual" and power else BoxCox
+        return kind(power, shift, float(y.max()) + shift)
+
+    def parameter_of(self, transformation: Transformation) -> float:
+        return transformation.shift if self.name == "log_shift" else transformation.power
+
+    def limits(self, y: Array) -> tuple[float, float]:
+        """The range that is searched."""
+        if self.name != "log_shift":
+            return _POWERS[str(self.name)]
+        least = self.shift if y.min() + self.shift > 0 else 1 - float(y.min())
+        return least, max(float(np.ptp(y)) / 2, least + float(np.ptp(y)) / 10)
+
+    def as_sampled(self, y: Array, least: float) -> Array:
+        """Drawn incomes, with those on Box-Cox's floor raised to where every λ is defined."""
+        return np.maximum(y, (least + self.shift) / 2 - self.shift) if self.name == "box_cox" else y
+
+    def describe(self, transformation: Transformation) -> str:
+        how = "estimated by REML" if self.is_estimated else "as given"
+        if self.name == "log_shift":
+            return f"log of income plus {transformation.shift:,.6g}, {how}"
+        shifted = f", of income plus {self.shift:,.6g}" if self.shift else ""
+        if not self.has_parameter:
+            return f"{self.name or 'none'}{shifted}"
+        name = "Box-Cox" if self.name == "box_cox" else "dual power"
+        return f"{name} with lambda = {transformation.power:.4g}, {how}{shifted}"
+
+
+def _number(value: object, argument: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{argument} must be a number, not {value!r}.")
+    return float(value)
+
+
+def _shift(given: object, y: Array, what: str, name: str) -> float:
+    least = float(y.min())
+    if given is not None:
+        shift = _number(given, "shift")
+        if least + shift <= 0:
+            raise InputError(
+                f"The least value of {what} is {least:,.6g}, so the shift must be above "
+                f"{-least + 0:,.6g}, not {shift:,.6g}."
+            )
+        return shift
+    if least > 0:
+        return 0.0
+    outcome = f"A shift of at least {1 - least:,.6g} is estimated."
+    if name != "log_shift":
+        outcome = (
+            f"A shift of {1 - least:,.6g} is added before transforming, and taken off the results. "
+            "That can leave the lowest values as outliers; transform='log_shift' chooses the shift."
+        )
+    warn(f"{what} is zero or negative in {counted((y <= 0).sum(), 'row')}. {outcome}", DataWarning)
+    return 1 - least

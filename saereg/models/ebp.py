@@ -1,0 +1,283 @@
+"""Poverty and inequality by area, from a survey and a census."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from saereg.analysis.record import record_fit
+from saereg.estimators.description import Description
+from saereg.estimators.indicator import IndicatorModel, PovertyMap
+from saereg.exceptions import InputError, counted
+from saereg.inputs.census import Census
+from saereg.inputs.income_scales import Family
+from saereg.inputs.population_checks import is_bent, warn_of_other_scales
+from saereg.models import ebp_checks
+from saereg.models.ebp_census import CensusReader
+from saereg.models.ebp_sample import FittedSample
+from saereg.models.running import run_fit
+from saereg.models.specs import UnitSpec
+from saereg.models.starts import Start
+from saereg.models.unit_input import UnitInput
+from saereg.poverty.digest import Digest
+from saereg.poverty.indicators import read_indicators
+from saereg.poverty.prediction import PUBLISHED, IndicatorPredictor, Prediction
+from saereg.results.indicator_layout import IndicatorLayout
+from saereg.results.poverty_fit import PovertyFit
+from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE
+
+Indicators = str | Sequence[str] | Mapping[str, str | Callable[..., float]] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class EbpSpec(UnitSpec):
+    """The arguments of `ebp`."""
+
+    indicators: Indicators
+    line: float | str | None
+    transform: str | None
+    shift: float | None
+    size: str | None
+    link: str | None
+    transform_parameter: float | None
+
+
+def ebp(
+    formula: str,
+    data: Any,
+    census: Any,
+    *,
+    indicators: Indicators = None,
+    line: float | str | None = None,
+    transform: str | None = "log",
+    shift: float | None = None,
+    size: str | None = None,
+    link: str | None = None,
+    transform_parameter: float | None = None,
+    census_count: str | None = None,
+    missing: str = "drop",
+    start: Start = None,
+    tol: float = TOLERANCE,
+    max_iter: int = MAX_ITERATIONS,
+) -> PovertyFit:
+    """Map poverty and inequality by empirical best prediction.
+
+    The model is ``T(y_ij) = x_ij'β + u_i + e_ij`` with normal effects and errors, fitted to the
+    survey by REML. Each indicator is predicted by its mean under that model over the census's
+    households, given the survey. That needs no simulation, except in very small areas.
+
+    Parameters
+    ----------
+    formula
+        An R formula for the untransformed income or consumption, which names the area:
+        ``"income ~ x + (1 | area)"``, or ``(1 | area/subarea)`` for estimates by sub-area. It runs
+        as Python code, so never pass one from a source you do not trust.
+    data
+        A frame with one row per sampled household. A `Survey` gives the weighted estimator, with
+        errors that allow for its clusters.
+    census
+        A frame, or the path of a Parquet file or folder, with the area and the covariates of every
+        household, the sampled ones included. It is read once, in chunks.
+    indicators
+        Any of "head_count", "poverty_gap", "severity", "mean", "gini", "quintile_share", and
+        "quantile_10" and so on for any percent. The default is all of them, with five quantiles.
+        A dict gives each a name, and may also hold functions of an area's ``(y, weights)``. Those
+        are found by simulating households, which is far slower.
+    line
+        The poverty line, or a column of `census` with each household's. Poor means below it.
+    transform
+        The T that makes incomes normal: "log", None, or one whose parameter is estimated by REML:
+        "log_shift", "box_cox" or "dual".
+    shift
+        What to add to incomes before transforming them. By default nothing, or ``1 - min(y)`` if
+        some are zero or negative. For "log_shift" it is the least shift that is tried.
+    size
+        The column of household sizes, in `census` and in `data`. Indicators then count people.
+    link
+        A column that identifies households in both tables. Sampled ones then keep their incomes
+        (EB). Without it every household is predicted (Census EB).
+    transform_parameter
+        Fixes the λ of "box_cox" or "dual", or the shift of "log_shift", instead of estimating it.
+    census_count
+        For a census of cell counts, the column with the number of households in each row.
+    missing
+        "drop" leaves out sampled rows with a missing value, with a warning; "raise" refuses them.
+    start
+        Starting values of the variances by name, such as ``{"sigma2_u": 0.03}``.
+    tol, max_iter
+        The fit has converged when each estimating equation is within `tol` standard errors of
+        zero. It stops after `max_iter` iterations otherwise.
+
+    Returns
+    -------
+    Fit
+        Its `estimates`, `aggregate` and `export` hold all indicators, with errors from a bootstrap.
+        ``fit["head_count"]`` is one of them as an ordinary fit. It also has `indicators`,
+        `transform_parameter` and `mc_se`, the Monte Carlo error of whatever was simulated.
+
+    References
+    ----------
+    Molina and Rao (2010). Small area estimation of poverty indicators. Canadian Journal of
+    Statistics 38, 369-385.
+
+    Guadarrama, Molina and Rao (2018). Small area estimation of general parameters under complex
+    sampling designs. Computational Statistics and Data Analysis 121, 20-40.
+
+    Examples
+    --------
+    >>> import saereg as sae
+    >>> sample, census = sae.datasets.load_synthetic_survey(), sae.datasets.load_synthetic_census()
+    >>> fit = sae.ebp("income ~ assets + education + (1 | county)", sample, census, line=10_000)
+    >>> table = fit["head_count"].estimates(B=50, rng=0)
+    >>> table.loc["Caldwell", ["direct", "estimate"]].astype(float).round(2).tolist()
+    [0.4, 0.29]
+    """
+    spec = EbpSpec(
+        formula=formula,
+        data=data,
+        census=census,
+        census_count=census_count,
+        pop_means=None,
+        pop_size=None,
+        indicators=indicators,
+        line=line,
+        transform=transform,
+        shift=shift,
+        size=size,
+        link=link,
+        transform_parameter=transform_parameter,
+        missing=missing,
+        start=start,
+        tol=tol,
+        max_iter=max_iter,
+    )
+    return run_fit(_fit, spec)
+
+
+def _fit(spec: EbpSpec) -> PovertyFit:
+    indicators = read_indicators(spec.indicators)
+    line = ebp_checks.checked_line(spec.line, indicators)
+    given, census = _read(spec)
+    design, response = given.design, given.design.formula.response_text
+    family = Family.of(spec.transform, spec.shift, spec.transform_parameter, design.y, response)
+    fitted = FittedSample.of(given, family, spec.start, spec.control)
+    estimates = fitted.estimates
+    if isinstance(line, float):
+        ebp_checks.require_plausible_line(
+            np.array([line]), design.y, response, estimates.transformation.lowest
+        )
+
+    ids = None if spec.link is None else ebp_checks.sample_ids(design, spec.link, fitted.order)
+    reader = CensusReader(design, census, fitted.linear.basis, estimates, line, spec.size, ids)
+    population, digest = reader.read(keeps_all=any(i.function for i in indicators))
+    warn_of_other_scales(design, population, "census")
+    if isinstance(line, str):
+        ebp_checks.require_plausible_line(
+            digest.parts.lines, design.y, response, estimates.transformation.lowest
+        )
+    if ids is not None and digest.linked is not None:
+        ebp_checks.require_same_areas(
+            ids, fitted.targets(population)[fitted.order], digest.linked.areas
+        )
+    if any(i.function for i in indicators) and not digest.is_kept.all():
+        raise InputError(
+            "Indicators of your own simulate households, so census_count must be whole."
+        )
+
+    sample = fitted.sample(population)
+    outlook = sample.outlook
+    ebp_checks.require_expectations(indicators, digest, outlook)
+    prediction = IndicatorPredictor(indicators, digest)(outlook, PUBLISHED, [0])
+    description = _describe(spec, line, fitted, digest, prediction)
+    shared = PovertyMap(fitted.linear, description, sample, digest, outlook.effects, prediction)
+    ebp_checks.warn_of_missing_values(shared, population.labels)
+    ebp_checks.warn_of_skewed_errors(fitted.linear.units.y - fitted.linear.fitted)
+
+    direct = fitted.direct(population, digest, line, spec.size)
+    parts = (
+        fitted.transformed.design,
+        population,
+        given.sources,
+        fitted.linear_order,
+        given.survey,
+    )
+    layouts = [
+        IndicatorLayout(*parts, indicator=indicator, direct=direct, weights=digest.sizes.totals)
+        for indicator in indicators
+    ]
+    first = record_fit(given.call, IndicatorModel(shared, indicators[0]), layouts[0])
+    return PovertyFit(
+        {
+            indicator.name: replace(
+                first,
+                model=IndicatorModel(shared, indicator),
+                layout=layout,
+                quantity=f"{indicator.name.replace('_', ' ')} of {response}",
+            )
+            for indicator, layout in zip(indicators, layouts, strict=True)
+        }
+    )
+
+
+def _read(spec: EbpSpec) -> tuple[UnitInput, Census]:
+    """The sample alone, since the census is read with the fitted coefficients at hand."""
+    census = Census.of(spec.census, spec.census_count)
+    if census is None:
+        raise InputError("ebp needs a census. For indicators from the survey alone, use direct().")
+    if spec.link is not None and census.count is not None:
+        raise InputError("link identifies single households, which a census of cell counts lacks.")
+    for name, column in (("size", spec.size), ("link", spec.link)):
+        if not isinstance(column, str | None):
+            raise InputError(f"{name} must be the name of a column, not {type(column).__name__}.")
+    alone = replace(spec, census=None, census_count=None)
+    given = UnitInput.read(ebp, alone, slopes=False, surveys=True, nested=True)
+    response = given.design.formula.response_text
+    if spec.transform is not None and is_bent(response):
+        raise InputError(
+            f"The response {response} is already transformed. Give the incomes as they are, and name "
+            "their transformation in transform=."
+        )
+    assert isinstance(given.call.spec, EbpSpec)
+    kept = replace(given.call.spec, census=census.source, census_count=census.count)
+    call, sources = replace(given.call, spec=kept), {"census": census.occupied()}
+    return replace(given, call=call, sources=sources), census
+
+
+def _describe(
+    spec: EbpSpec,
+    line: float | str | None,
+    fitted: FittedSample,
+    digest: Digest,
+    prediction: Prediction,
+) -> Description:
+    linear = fitted.linear
+    kind = "Census empirical" if spec.link is None else "Empirical"
+    facts = {
+        "Transformation": fitted.profile.family.describe(fitted.estimates.transformation),
+        "Indicators": ", ".join(prediction.values),
+        "Counting": "households"
+        if spec.size is None
+        else f"people, by {spec.size!r}: {digest.sizes.totals.sum():,.0f} in all",
+    }
+    if line is not None:
+        facts["Poverty line"] = f"column {line!r}" if isinstance(line, str) else f"{line:,.10g}"
+    n_simulated = int((np.array(list(prediction.simulation_errors.values())) > 0).any(axis=0).sum())
+    if n_simulated:
+        relative = [
+            errors[errors > 0] / np.abs(prediction.values[name].mean[errors > 0])
+            for name, errors in prediction.simulation_errors.items()
+        ]
+        facts["Simulated"] = (
+            f"some indicators of {counted(n_simulated, 'area')}; the Monte Carlo error (mc_se) is "
+            f"typically {np.median(np.concatenate(relative)):.2%} of the estimate"
+        )
+    # The linear model's own notes speak of intervals that indicators do not have.
+    parameters = linear.problem.structure.parameters
+    plain = Description.of("", linear.solution, parameters, linear.basis, None, False)
+    return replace(
+        linear.describe(),
+        title=f"{kind} best prediction, from a {linear.name}",
+        boundary_notes=(*plain.boundary_notes, *fitted.edge_notes()),
+        facts=facts,
+    )

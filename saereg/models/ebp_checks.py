@@ -1,0 +1,111 @@
+"""The refusals and warnings that are particular to poverty maps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from saereg._arguments import positive
+from saereg._arrays import Array, Positions
+from saereg.estimators.indicator import PovertyMap
+from saereg.exceptions import DataWarning, InputError, counted, listing, warn
+from saereg.inputs.income_scales import Transformation
+from saereg.inputs.units import UnitDesign
+from saereg.poverty.digest import Digest
+from saereg.poverty.effects import Outlook
+from saereg.poverty.indicators import Indicator
+from saereg.survey.indicators import doubt_about_line
+
+# In standard deviations: a household then has a chance of one in a billion of passing the pole.
+_POLE_REACH = 6
+
+
+def checked_line(line: object, indicators: Sequence[Indicator]) -> float | str | None:
+    """None unless an indicator needs it."""
+    needing = [indicator.name for indicator in indicators if indicator.is_poverty]
+    if needing and line is None:
+        raise InputError(
+            f"The poverty line is missing, and {listing(needing)} need it. Pass line=, a number or a "
+            "column of census; or choose other indicators, such as indicators=['mean', 'gini']."
+        )
+    checked = line if isinstance(line, str | None) else positive(line, "line")
+    return checked if needing else None
+
+
+def require_plausible_line(lines: Array, y: Array, response: str, lowest: float) -> None:
+    for line in (float(lines.min()), float(lines.max())):
+        doubt = doubt_about_line(y, line, response)
+        if doubt is not None and (not y.min() / 2 <= line <= 2 * y.max() or line <= lowest):
+            raise InputError(doubt)
+        if doubt is None and line < np.median(y) / 100:
+            doubt = (
+                f"The poverty line, {line:,.6g}, is under 1% of the median of {response}. Check that "
+                "both are in the same currency and for the same period."
+            )
+        if doubt is not None:
+            warn(doubt, DataWarning)
+            return
+
+
+def sample_ids(design: UnitDesign, link: str, order: Positions) -> pd.Index:
+    ids = design.table.subset(design.used).labels(link, "link")
+    if not ids.is_unique:
+        raise InputError(
+            f"Column {link!r} (link) of data repeats the ids {listing(ids[ids.duplicated()].unique())}. "
+            "It must identify each household."
+        )
+    return ids[order]
+
+
+def require_same_areas(ids: pd.Index, ours: Positions, theirs: Positions) -> None:
+    if (ours != theirs).any():
+        moved = ids[ours != theirs]
+        raise InputError(
+            f"The ids in column {ids.name!r} (link) do not link the same households: "
+            f"{counted(len(moved), 'household')} ({listing(moved)}) lie in one area in data, and in "
+            "another in census. Correct the ids or the areas, or leave out link."
+        )
+
+
+def require_expectations(indicators: Sequence[Indicator], digest: Digest, outlook: Outlook) -> None:
+    """With λ < 0, Box-Cox's inverse is infinite at -1/λ, and a normal t can get there."""
+    transformation: Transformation = outlook.transformation
+    unbounded = [
+        i.name for i in indicators if i.kind in ("mean", "gini", "quintile_share", "function")
+    ]
+    areas = digest.parts.areas[digest.points.rows]
+    spreads = np.sqrt(outlook.effects.sd**2 + outlook.unit_variance)
+    reach = digest.points.values + (outlook.effects.mean + _POLE_REACH * spreads)[areas]
+    if unbounded and reach.max() > transformation.pole:
+        raise InputError(
+            f"Under Box-Cox with lambda = {transformation.power:.3g} some incomes are infinite, so "
+            f"there is no expectation of {listing(unbounded)}. Use transform='dual', 'log_shift' or "
+            "'log'; or ask only for poverty measures and quantiles in indicators=."
+        )
+
+
+def warn_of_missing_values(shared: PovertyMap, labels: pd.Index) -> None:
+    for name, values in shared.prediction.values.items():
+        lacking = np.isnan(values.mean)
+        if lacking.any():
+            warn(
+                f"{name!r} has no stable expectation in {counted(lacking.sum(), 'area')} "
+                f"({listing(labels[lacking])}), and is missing there. It is undefined for a handful "
+                "of households, or where the model lets the income that it divides by reach zero, "
+                "as it does without a transformation or with a large shift.",
+                DataWarning,
+            )
+
+
+def warn_of_skewed_errors(residuals: Array) -> None:
+    """Unlike a mean on the model's scale, every indicator here rests on the errors being normal."""
+    scaled = (residuals - residuals.mean()) / residuals.std()
+    skewness, kurtosis = np.mean(scaled**3), np.mean(scaled**4) - 3
+    chance = np.sqrt(6 / len(scaled))
+    if abs(skewness) > max(0.75, 4 * chance) or kurtosis > max(4, 10 * chance):
+        warn(
+            f"The households' errors are far from normal (skewness {skewness:.2g}, excess kurtosis "
+            f"{kurtosis:.2g}), which biases the indicators by more than their MSEs show. Try another "
+            "transform, such as 'log_shift' or 'box_cox', and see plot().",
+            DataWarning,
+        )

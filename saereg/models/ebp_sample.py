@@ -1,0 +1,165 @@
+"""The sample of `ebp`: the model of its transformed incomes, and its direct estimates."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from saereg._arrays import Array, Positions
+from saereg.estimators.methods import for_refits
+from saereg.estimators.pseudo_eblup import WeightedNestedError
+from saereg.estimators.unit import UnitModel
+from saereg.exceptions import DataWarning, warn
+from saereg.inputs.income_scales import Family
+from saereg.inputs.population import Population
+from saereg.models.bhf import solve_nested_error
+from saereg.models.ebp_census import positive_column
+from saereg.models.starts import Start
+from saereg.models.unit_input import UnitInput
+from saereg.models.weighted_bhf import solve_weighted_model, warn_of_small_bse
+from saereg.poverty.digest import Digest
+from saereg.poverty.direct import DirectIndicators
+from saereg.poverty.effects import Places
+from saereg.poverty.sample import Clustering, Estimates, Sample
+from saereg.solvers.records import Control
+from saereg.solvers.reduction import Reduction
+from saereg.solvers.transformed import Profile, Trial
+from saereg.solvers.weighted import WeightedGroups
+from saereg.survey.design import Design
+
+
+@dataclass(frozen=True)
+class FittedSample:
+    """The sample's model, before the census is read.
+
+    Attributes
+    ----------
+    given, transformed
+        The input with the incomes as they are, and with T of them.
+    order, linear_order
+        The design's units as `profile` holds them, and as `linear` does if it sorted them.
+    """
+
+    given: UnitInput
+    transformed: UnitInput
+    profile: Profile
+    best: Trial | None
+    estimates: Estimates
+    linear: UnitModel[Any]
+    order: Positions
+    linear_order: Positions | None
+
+    @classmethod
+    def of(cls, given: UnitInput, family: Family, start: Start, control: Control) -> Self:
+        design, survey = given.design, given.survey
+        units = given.units(given.orthogonal_basis(), given.random_basis())
+        order = units.fixed_order(np.ones(len(design.y)) if survey is None else survey.weights)
+        reduction = Reduction(units.take(order))
+        given.require_identified(reduction)
+        profile = Profile(family, reduction, given.problem(reduction), control, design.y[order])
+        best = profile.best() if family.is_estimated else None
+        transformation = (
+            family.member(family.fixed, design.y) if best is None else best.transformation
+        )
+
+        transformed = replace(given, design=replace(design, y=transformation.forward(design.y)))
+        linear: UnitModel[Any]
+        if survey is None:
+            linear, linear_order = solve_nested_error(transformed, "reml", {}, start, control), None
+        else:
+            linear, linear_order = solve_weighted_model(transformed, None, start, control)
+            warn_of_small_bse(linear)
+        estimates = Estimates(transformation, linear.solution.beta, linear.variance)
+        return cls(given, transformed, profile, best, estimates, linear, order, linear_order)
+
+    def edge_notes(self) -> list[str]:
+        """The lower end of "dual" and of "log_shift" is the plain log, which needs no remark."""
+        family = self.profile.family
+        if self.best is None:
+            return []
+        found = family.parameter_of(self.estimates.transformation)
+        ends = family.limits(self.profile.y)[family.name != "box_cox" :]
+        if not np.isclose(found, ends).any():
+            return []
+        return [
+            f"The parameter of {family.name!r} is at the edge of its range ({found:,.6g}), so this "
+            "family may not suit the incomes. See plot('transform')."
+        ]
+
+    def targets(self, population: Population) -> Positions:
+        """Each of the design's units' position among the population's areas, or -1."""
+        positions = np.full(len(self.given.design.areas), -1)
+        is_sampled = population.sampled >= 0
+        positions[population.sampled[is_sampled]] = np.flatnonzero(is_sampled)
+        return positions[self.given.design.codes]
+
+    def sample(self, population: Population) -> Sample:
+        survey, units = self.given.survey, self.profile.reduction.units
+        weights = np.ones(len(units.y)) if survey is None else survey.weights[self.order]
+        clustering = None
+        if isinstance(self.linear, WeightedNestedError) and self.linear.clusters is not None:
+            assert survey is not None
+            psus = pd.factorize(np.asarray(survey.clusters)[self.order])[0]
+            clustering = Clustering(psus, *self.linear.components.central)
+        return Sample(
+            profile=replace(self.profile, control=for_refits(self.profile.control)),
+            best=self.best,
+            estimates=self.estimates,
+            cells=WeightedGroups(units.codes, weights),
+            is_weighted=survey is not None,
+            places=self._places(population),
+            clustering=clustering,
+        )
+
+    def _places(self, population: Population) -> Places:
+        """Cells and areas without a sample are numbered after the sampled ones."""
+        design, is_new = self.given.design, population.sampled < 0
+        targets = np.where(is_new, len(design.areas) + np.cumsum(is_new) - 1, population.sampled)
+        if design.parents is None or population.parents is None:
+            return Places(np.arange(len(design.areas) + is_new.sum()), targets)
+        known = design.locate(population.labels)[1][is_new]
+        others = design.parents.max() + 1 + pd.factorize(population.parents)[0][is_new]
+        return Places(np.append(design.parents, np.where(known >= 0, known, others)), targets)
+
+    def direct(
+        self, population: Population, digest: Digest, line: float | str | None, size: str | None
+    ) -> DirectIndicators:
+        design, survey, targets = self.given.design, self.given.survey, self.targets(population)
+        if survey is None:
+            sizes = np.full(len(design.areas), np.inf)
+            sizes[design.codes[targets >= 0]] = population.sizes[targets[targets >= 0]]
+            weights = np.where(np.isfinite(sizes), sizes / design.counts, 1.0)[design.codes]
+            survey = Design.by_area(design.codes, weights, sizes)
+        linked, back = digest.linked, np.argsort(self.order)
+        if size is not None:
+            members = self._column(size, "size", None if linked is None else linked.weights[back])
+            if members is None:
+                warn(
+                    f"data has no column {size!r} (size), so the direct estimates count households, "
+                    "while the model's count people. Add the column to compare like with like.",
+                    DataWarning,
+                )
+            else:
+                survey = survey.reweighted(members)
+        lines = np.full(len(targets), line if isinstance(line, float) else np.nan)
+        if isinstance(line, str):
+            known = _line_by_area(digest, targets) if linked is None else linked.lines[back]
+            found = self._column(line, "line", known)
+            if found is None:
+                warn(
+                    f"data has no column {line!r} (line), so the poverty measures have no direct "
+                    "estimates. Add the column to get them.",
+                    DataWarning,
+                )
+            lines = lines if found is None else found
+        return DirectIndicators(design.y, targets, survey, self.given.survey is not None, lines)
+
+    def _column(self, name: str, role: str, otherwise: Array | None) -> Array | None:
+        table = self.given.design.table.subset(self.given.design.used)
+        return positive_column(table, name, role) if name in table else otherwise
+
+
+def _line_by_area(digest: Digest, targets: Positions) -> Array | None:
+    """Each unit's line, if all households of an area have the same."""
+    return digest.parts.lines[targets] if len(digest.parts.lines) == len(digest.is_kept) else None

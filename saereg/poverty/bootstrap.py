@@ -1,0 +1,129 @@
+"""The parametric bootstrap of poverty indicators, which never draws a census.
+
+A replicate draws effects and a sample, refits, and predicts. Given the drawn effects, the census's
+indicator has a mean θ and a variance ν, which the same grid gives. The MSE is the average of
+(prediction - θ)² + ν (after González-Manteiga et al. 2008).
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from saereg._arguments import seed_sequence, whole
+from saereg._arrays import Array, Seed
+from saereg._parallel import map_batches
+from saereg.inputs.scales import Scale
+from saereg.poverty.prediction import REPLICATE, TRUTH, IndicatorPredictor
+from saereg.poverty.sample import Estimates, Sample
+from saereg.survey.domains import divided
+from saereg.uncertainty.bootstrap import report_failures
+from saereg.uncertainty.intervals import Interval, holding, normal_quantile
+
+
+@dataclass(frozen=True)
+class Errors:
+    """An indicator's mean squared errors.
+
+    Attributes
+    ----------
+    noise
+        The part ν of `mse`.
+    scaled
+        The rest, on `scale`. There it depends little on an area's own level, unlike `mse`.
+    """
+
+    mse: Array
+    noise: Array
+    scaled: Array
+    scale: Scale
+    limits: tuple[float, float]
+
+    def interval(self, estimate: Array, level: float) -> Interval:
+        """Symmetric on the scale, and widened for ν, which can take a head count to zero."""
+        z, centre = normal_quantile(level), _on_scale(self.scale, estimate)
+        low, high = (
+            self.scale.backward(centre + side * z * np.sqrt(self.scaled)) for side in (-1, 1)
+        )
+        # An estimate at the very end of its range says nothing on the scale.
+        is_inside = (self.scale.lowest < estimate) & (estimate < self.scale.highest)
+        down, up = (
+            np.where(
+                is_inside, np.hypot(end - estimate, z * np.sqrt(self.noise)), z * np.sqrt(self.mse)
+            )
+            for end in (low, high)
+        )
+        return holding(Interval(*np.clip([estimate - down, estimate + up], *self.limits)), estimate)
+
+
+class Bootstrap(NamedTuple):
+    """The errors by indicator, and each replicate's estimates; None where its refit failed."""
+
+    errors: dict[str, Errors]
+    estimates: list[Estimates | None]
+
+    @property
+    def n_failed(self) -> int:
+        return sum(found is None for found in self.estimates)
+
+
+def bootstrap_indicators(
+    sample: Sample,
+    predictor: IndicatorPredictor,
+    n_replicates: int,
+    rng: Seed,
+    n_jobs: int,
+    progress: bool | None,
+) -> Bootstrap:
+    seeds = seed_sequence(rng).spawn(whole(n_replicates, "B"))
+    work = functools.partial(_replicate, sample, predictor)
+    estimates: list[Estimates | None] = []
+    totals: dict[str, Array] = {}
+    for found, sums in map_batches(
+        work, seeds, n_jobs=n_jobs, progress=progress, label="Bootstrap"
+    ):
+        estimates += found
+        totals |= {name: totals.get(name, 0) + added for name, added in sums.items()}
+    report_failures(sum(found is None for found in estimates), len(estimates), "bootstrap")
+    errors, transformation = {}, sample.estimates.transformation
+    for indicator in predictor.indicators:
+        *squares, count = totals[indicator.name]
+        model, noise, scaled = (divided(total, count) for total in squares)
+        scale, limits = indicator.scale(transformation), indicator.limits(transformation)
+        errors[indicator.name] = Errors(model + noise, noise, scaled, scale, limits)
+    return Bootstrap(errors, estimates)
+
+
+def _replicate(
+    sample: Sample, predictor: IndicatorPredictor, seeds: Sequence[np.random.SeedSequence]
+) -> tuple[list[Estimates | None], dict[str, Array]]:
+    estimates: list[Estimates | None] = []
+    sums: dict[str, Array] = {}
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        t, truth = sample.draw(rng)
+        try:
+            refitted = sample.refit(t, truth.incomes)
+        except np.linalg.LinAlgError:
+            refitted = None
+        estimates.append(None if refitted is None else refitted[0])
+        if refitted is None or not predictor.indicators:
+            continue
+        streams = rng.integers(2**63, size=(2, 2)).tolist()
+        predicted = predictor(refitted[1], REPLICATE, streams[0]).values
+        true = predictor(truth, TRUTH, streams[1]).values
+        for indicator in predictor.indicators:
+            ours, (theirs, noise) = predicted[indicator.name].mean, true[indicator.name]
+            scale = indicator.scale(truth.transformation)
+            scaled = _on_scale(scale, ours) - _on_scale(scale, theirs)
+            terms = np.array([(ours - theirs) ** 2, noise, scaled**2, np.ones(len(ours))])
+            # Where a replicate leaves a ratio undefined, it does not count.
+            terms[:, ~np.isfinite(terms).all(axis=0)] = 0
+            sums[indicator.name] = sums.get(indicator.name, 0) + terms
+    return estimates, sums
+
+
+def _on_scale(scale: Scale, values: Array) -> Array:
+    return scale.forward(np.clip(values, scale.lowest + 1e-15, scale.highest - 1e-15))

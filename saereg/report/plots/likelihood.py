@@ -1,0 +1,31 @@
+"""The likelihood over the parameter of a transformation."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from saereg.report.plots.figure import COLORS, GREY, INK, SHADE, describe, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Half the 95% point of χ² with one degree of freedom.
+DROP = 1.92
+
+
+def likelihood_plot(heights: pd.Series, chosen: float, label: str) -> "Figure":
+    """The restricted log-likelihood less its top, with the values that the data allow shaded."""
+    figure = new_figure(6, 4)
+    ax = figure.subplots()
+    below_top = heights - heights.max()
+    allowed = below_top.index[below_top > -DROP]
+    ax.axvspan(allowed.min(), allowed.max(), color=SHADE, lw=0)
+    ax.plot(below_top.index, below_top, color=COLORS[0], lw=1.8)
+    ax.axhline(-DROP, color=GREY, lw=0.8, ls=":")
+    ax.axvline(chosen, color=INK, lw=1, ls="--")
+    remark = (
+        f"Dashed: the fit's value, {chosen:,.4g}. Shaded: a 95% interval, "
+        f"{allowed.min():,.4g} to {allowed.max():,.4g}"
+    )
+    describe(ax, "Choice of the transformation", label, "Log-likelihood below its top", remark)
+    return figure

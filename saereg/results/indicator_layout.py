@@ -1,0 +1,33 @@
+"""The labels of one poverty indicator, beside its direct estimates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from saereg._arrays import Array
+from saereg.analysis.layout import Rows, Targets
+from saereg.poverty.direct import DirectIndicators
+from saereg.poverty.indicators import Indicator
+from saereg.results.unit_layout import UnitLayout
+
+
+@dataclass(frozen=True, kw_only=True)
+class IndicatorLayout(UnitLayout):
+    """`design` holds the transformed incomes. `weights` are the areas' households, or people."""
+
+    indicator: Indicator
+    direct: DirectIndicators
+    weights: Array
+
+    @cached_property
+    def targets(self) -> Targets:
+        assert self.population is not None
+        positions = np.arange(len(self.weights))
+        estimate, variance = self.direct.estimate(self.indicator, positions)
+        sampled = self.population.sampled >= 0
+        return Targets(Rows(self.population.labels, positions), estimate, variance, sampled)
+
+    @property
+    def sizes(self) -> Array:
+        return self.weights
