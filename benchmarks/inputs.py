@@ -59,7 +59,35 @@ def two_levels(n_areas, n_per_area, n_unit, n_area, seed=0):
     return data, by_area.rename_axis("area").reset_index()
 
 
-def parquet_census(n_rows, n_areas):
+def households(n_households, n_areas, seed=0):
+    """Five covariates, one a factor. The areas' shares are unequal, and the same for every seed."""
+    rng = np.random.default_rng(seed)
+    shares = np.geomspace(1, 20, n_areas)
+    data = pd.DataFrame({"area": rng.choice(n_areas, n_households, p=shares / shares.sum())})
+    data["x1"], data["x2"] = rng.normal(size=n_households), rng.uniform(size=n_households)
+    data["x3"], data["x4"] = rng.poisson(2, n_households), rng.binomial(1, 0.4, n_households)
+    levels = ["none", "primary", "secondary", "tertiary"]
+    data["educ"] = pd.Categorical.from_codes(rng.integers(4, size=n_households), levels)
+    return data
+
+
+def incomes(n_households, n_areas, seed=0):
+    """A sample of households whose incomes are normal after Box-Cox with a power of 0.25.
+
+    Incomes are near 1, where the coefficients depend least on the estimated power.
+    """
+    rng = np.random.default_rng(seed + 1)
+    data = households(n_households, n_areas, seed)
+    mean = 0.25 * data.x1 - 0.4 * data.x2 - 0.1 * data.x3 + 0.2 * data.x4
+    mean += 0.2 * data.educ.cat.codes + rng.normal(0, 0.2, n_areas)[data.area]
+    return data.assign(income=(1 + 0.25 * rng.normal(mean, 0.5)) ** 4)
+
+
+def unit_covariates(n_units, n_areas, seed=0):
+    return units(n_units, n_areas, seed)[0][["area", "x1", "x2"]]
+
+
+def parquet_census(n_rows, n_areas, make=unit_covariates):
     """The path of a census file in a folder that is removed when the process ends."""
     from pyarrow import Table, parquet
 
@@ -67,7 +95,7 @@ def parquet_census(n_rows, n_areas):
     multiprocessing.util.Finalize(None, shutil.rmtree, (folder,), exitpriority=0)
     path, writer = f"{folder}/census.parquet", None
     for seed in range(n_rows // 500_000):
-        chunk = Table.from_pandas(units(500_000, n_areas, seed)[0][["area", "x1", "x2"]])
+        chunk = Table.from_pandas(make(500_000, n_areas, seed))
         writer = writer or parquet.ParquetWriter(path, chunk.schema)
         writer.write_table(chunk)
     writer.close()

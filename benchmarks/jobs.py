@@ -11,6 +11,8 @@ import saereg as sae
 
 FORMULA = "y ~ x1 + x2"
 UNIT_FORMULA = "y ~ x1 + x2 + (1 | area)"
+INCOME_FORMULA = "income ~ x1 + x2 + x3 + x4 + educ + (1 | area)"
+POVERTY_LINE = 0.6  # As in peers.R.
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,16 @@ def from_census(data, path):
     return sae.bhf(UNIT_FORMULA, data, census=path)
 
 
+def poverty(data, census):
+    return sae.ebp(INCOME_FORMULA, data, census, line=POVERTY_LINE, transform="box_cox")
+
+
+def poverty_predictions(data, census):
+    fit = poverty(data, census)
+    fit.predict()
+    return fit
+
+
 def lasso(data):
     return sae.fh("y ~ .", data, "var", area="area", penalty="lasso")
 
@@ -131,6 +143,18 @@ def census():
     return inputs.units(20_000, 200)[0], inputs.parquet_census(20_000_000, 200)
 
 
+def small_census():
+    return inputs.incomes(2000, 94), inputs.households(25_000, 94, seed=2)
+
+
+def large_census():
+    return inputs.incomes(10_000, 500), inputs.households(1_000_000, 500, seed=2)
+
+
+def census_file():
+    return inputs.incomes(10_000, 500), inputs.parquet_census(20_000_000, 500, inputs.households)
+
+
 # fmt: off
 JOBS = [
     Job("rfh 274, fit + predict + pseudo MSE", 0.01, areas(274), with_mse(robust_predictions),
@@ -163,6 +187,18 @@ JOBS = [
     Job("bhf 1,000,000 units, fit", 0.6, units(1_000_000), unit_level,
         ("lme4.bhf", "statsmodels.bhf")),
     Job("bhf, Parquet census of 20,000,000", math.inf, census, with_mse(from_census), gigabytes=1),
+    Job("ebp 25,000 households, fit + predict", 0.15, small_census, poverty_predictions,
+        ("emdi.ebp",)),
+    Job("ebp 25,000 households, fit + estimates, B=10", math.inf, small_census,
+        with_estimates(poverty, B=10, rng=0), ("emdi.boot",)),
+    Job("ebp 25,000 households, fit + estimates, B=50", 2, small_census,
+        with_estimates(poverty, B=50, rng=0)),
+    Job("ebp 1,000,000 households, fit + predict", 0.6, large_census, poverty_predictions,
+        ("emdi.ebp",)),
+    Job("ebp 1,000,000 households, fit + estimates, B=200", 8, large_census,
+        with_estimates(poverty, B=200, rng=0)),
+    Job("ebp, Parquet census of 20,000,000, fit + estimates, B=200", 30, census_file,
+        with_estimates(poverty, B=200, rng=0), gigabytes=1),
     Job("logit_unit 100,000 units, n_quad=1", 1, units(100_000), logit_unit, ("lme4.logit_unit",)),
     Job("logit_area 100, 200 bootstrap refits", 3, one(inputs.counts, 100),
         with_mse(logit_area, B=200, rng=0), ("lme4.logit_area",)),

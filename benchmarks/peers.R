@@ -3,7 +3,7 @@
 
 arguments <- commandArgs(trailingOnly = TRUE)
 suppressMessages(library(sub("[.].*", "", arguments[1]), character.only = TRUE))
-d <- read.csv(arguments[2])
+d <- read.csv(arguments[2], stringsAsFactors = TRUE)
 formula <- y ~ x1 + x2
 
 if (grepl("spati", arguments[1])) {
@@ -11,6 +11,13 @@ if (grepl("spati", arguments[1])) {
   W <- matrix(0, max(edges), max(edges))
   W[edges] <- 1
   W <- W / rowSums(W)
+}
+
+if (grepl("^emdi", arguments[1])) census <- read.csv(arguments[3], stringsAsFactors = TRUE)
+
+poverty <- function(...) {
+  fixed <- income ~ x1 + x2 + x3 + x4 + educ
+  fixef(ebp(fixed, census, "area", d, "area", threshold = 0.6, transformation = "box.cox", ...))
 }
 
 robust <- function(correlation = NULL) {
@@ -34,6 +41,8 @@ task <- switch(arguments[1],
     blup(fit)
     coef(fit)
   },
+  emdi.ebp = function() poverty(),
+  emdi.boot = function() poverty(MSE = TRUE, B = 10),
   lme4.bhf = function() fixef(lmer(y ~ x1 + x2 + (1 | area), d)),
   lme4.logit_unit = function() fixef(glmer(poor ~ x1 + x2 + (1 | area), d, binomial)),
   lme4.logit_area = function() {

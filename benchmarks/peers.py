@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-R_PACKAGES = ("lme4", "metafor", "sae", "saeRobust", "survey")
+R_PACKAGES = ("emdi", "lme4", "metafor", "sae", "saeRobust", "survey")
 # These peers have no MSE for the model, so they are timed on less work than saereg.
 FIT_ONLY = ("lme4.bhf", "statsmodels.bhf")
 
