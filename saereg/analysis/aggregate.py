@@ -19,10 +19,11 @@ from saereg.analysis.layout import Targets
 from saereg.analysis.mse import run_bootstrap, warn_if_too_few_areas
 from saereg.analysis.predictions import estimates_by_row
 from saereg.analysis.record import FitRecord
-from saereg.exceptions import InputError, listing
+from saereg.exceptions import BoundaryWarning, InputError, listing, warn
 from saereg.uncertainty.bootstrap import MOST_KEPT_ERRORS
 from saereg.uncertainty.intervals import Interval, central_interval, holding
 from saereg.uncertainty.mixture import NormalMixture
+from saereg.uncertainty.mse import MseRequest
 
 
 def aggregate_table(
@@ -52,6 +53,11 @@ def aggregate_table(
     if recipe.mse_type == "boot":
         mse, attrs["failed_refits"] = _bootstrap_mse(record, regions, recipe, options)
         interval = _normal(record, estimate, mse, level)
+    elif recipe.mse_type == "analytic":
+        mse = _analytic_mse(record, regions, recipe)
+        interval = _normal(record, estimate, mse, level)
+        if recipe.interval == "integrated":
+            interval = _integrated(record, regions, estimate, recipe, level)[1]
     else:
         mse, interval = _integrated(record, regions, estimate, recipe, level)
 
@@ -73,8 +79,10 @@ def aggregate_table(
 
 
 def _recipe(record: FitRecord, options: EstimateOptions) -> Recipe:
-    """Only the integrated MSE and the bootstrap know how the areas' errors go together."""
-    kinds = ("integrated", "boot") if record.model.has_posterior else ("boot",)
+    """Only some types of MSE know how the areas' errors go together."""
+    kinds = ["integrated", "boot"] if record.model.has_posterior else ["boot"]
+    if record.model.predictors[0].has_mse_of_sums:
+        kinds.append("analytic")
     default = kinds[0] if options.B is None else "boot"
     kind = one_of(options.type or default, kinds, "type", " for the regions of this model")
     if options.interval == "each":
@@ -139,6 +147,18 @@ def _integrated(
 def _normal(record: FitRecord, estimate: Array, mse: Array, level: float) -> Interval:
     alone = NormalMixture(np.ones((1, 1)), estimate[None], mse[None])
     return holding(record.model.interval_rule.of_sum(alone, level), estimate)
+
+
+def _analytic_mse(record: FitRecord, regions: Regions, recipe: Recipe) -> Array:
+    model, predictor = record.model, recipe.predictor
+    with one_thread:
+        by_area = predictor.mse(model, MseRequest("analytic")).values
+        sums = _sums(record, regions, predictor.predict(model), by_area)
+        mse = predictor.mse_of_sums(model, sums)
+    for caveat, applies in mse.caveats.items():
+        if applies.any():
+            warn(f"{caveat} for {listing(regions.labels[applies])}.", BoundaryWarning)
+    return mse.values
 
 
 def _bootstrap_mse(

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from saereg.exceptions import InputError, nearest
-from saereg.formula.model_formula import ModelFormula, update_formula
+from saereg.formula.model_formula import ModelFormula, parse_formula, update_formula
 
 _LONGEST_VALUE = 70
 # After a change to any of these, the old variance parameters are no guide to the new ones.
@@ -55,7 +55,8 @@ class Call:
         text = str(self.formula) if formula is None else update_formula(self.formula, formula)
         same_response = text.startswith(f"{self.formula.response_text} ~")
         same_scale = same_response and _CHANGES_THE_SCALE.isdisjoint(changes)
-        warm = start.dropna() if same_scale and len(start) else None
+        same_levels = formula is None or parse_formula(text).subgroup == self.formula.subgroup
+        warm = start.dropna() if same_scale and same_levels and len(start) else None
         return self.function(text, **{**arguments, "start": warm, **changes})
 
 

@@ -121,6 +121,10 @@ class Layout(Protocol):
         """False for a unit-level fit without a population, whose `targets` raise an error."""
 
     @property
+    def is_two_fold(self) -> bool:
+        """Whether the targets are sub-areas. `sampled_areas` and `all_areas` are then their areas."""
+
+    @property
     def targets(self) -> Targets: ...
 
     @property

@@ -90,6 +90,12 @@ def _warn_if_no_effects(new: NewData) -> None:
             "for 'linear'.",
             DataWarning,
         )
+    elif new.for_model.subareas is not None and (new.for_model.subareas < 0).all():
+        warn(
+            "No row of newdata is in a sub-area of the fit, so they get only their areas' effects. "
+            f"{both_sides(new.areas, new.known_areas, 'newdata', 'data')}",
+            DataWarning,
+        )
 
 
 def fitted_values(record: FitRecord) -> pd.Series:

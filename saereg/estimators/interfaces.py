@@ -1,6 +1,6 @@
 """What a fitted model offers to the layers above it.
 
-A model's *targets* are the areas, or areas and periods, whose values it estimates. Its
+A model's *targets* are the areas, sub-areas, or areas and periods, whose values it estimates. Its
 *observations* are the rows that it was fitted to. At area level the two are the same cells.
 """
 
@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar
 
 import numpy as np
+from scipy import sparse
 
 from saereg._arrays import Array, Positions
 from saereg.estimators.description import Description, Likelihood
@@ -18,6 +19,7 @@ from saereg.uncertainty.bootstrap import Resamplable
 from saereg.uncertainty.integrated.posterior import Posterior
 from saereg.uncertainty.intervals import SymmetricOn
 from saereg.uncertainty.mse import Mse, MseRequest
+from saereg.uncertainty.two_fold import values_at
 
 ModelType = TypeVar("ModelType")
 
@@ -34,15 +36,25 @@ class NewRows:
         Each row's position among the areas that have an effect, or -1.
     periods
         The steps since a panel's first period; they may lie outside it.
+    subareas
+        In a two-fold model, each row's position among the sub-areas that have an effect, or -1.
     """
 
     x: Array
     z: Array
     areas: Positions
     periods: Positions | int = 0
+    subareas: Positions | None = None
+
+    def nested(self, effects: list[Array]) -> Array:
+        """Each row's u + v, from a two-fold model's effects of areas and of sub-areas."""
+        assert self.subareas is not None
+        return values_at(effects[0], self.areas) + values_at(effects[1], self.subareas)
 
     def cells(self, n_periods: int) -> Positions:
-        """Each row's cell in a grid of areas by periods, or -1."""
+        """Each row's cell in a grid of areas by periods, or its sub-area; -1 for none."""
+        if self.subareas is not None:
+            return self.subareas
         inside = (self.areas >= 0) & (self.periods >= 0) & (self.periods < n_periods)
         return np.where(inside, self.areas * n_periods + self.periods, -1)
 
@@ -51,6 +63,7 @@ class Predictor(ABC, Generic[ModelType]):
     """A rule that turns a fitted model, or any refit of it, into a value for each target."""
 
     name: ClassVar[str]
+    has_mse_of_sums: ClassVar[bool] = False
 
     def mse_types(self, model: ModelType) -> tuple[str, ...]:
         """This predictor's own estimators of its MSE, the default first."""
@@ -79,6 +92,10 @@ class Predictor(ABC, Generic[ModelType]):
     def mse(self, model: ModelType, request: MseRequest) -> Mse:
         """On the scale of the model, by any of `mse_types` but the bootstrap."""
         raise AssertionError(f"The predictor {self.name!r} has only the bootstrap.")
+
+    def mse_of_sums(self, model: ModelType, sums: sparse.csr_array) -> Mse:
+        """The analytic MSE of weighted sums of the targets, if `has_mse_of_sums`."""
+        raise AssertionError(f"The predictor {self.name!r} has no analytic MSE of sums.")
 
     def weights(self, model: ModelType, targets: Positions) -> Array | None:
         """The targets' rows of L in `prediction = L y`, for a predictor of that form."""

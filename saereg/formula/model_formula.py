@@ -13,13 +13,19 @@ from saereg.formula.tokens import Token, quote, tokenize
 
 @dataclass(frozen=True)
 class ModelFormula:
-    """`response ~ fixed + (random | group)`; the last two are None without such a term."""
+    """`response ~ fixed + (random | group/subgroup)`; a part that is not there is None."""
 
     response_text: str
     response: Expression
     fixed: Expression
     random: Expression | None
     group: str | None
+    subgroup: str | None = None
+
+    @property
+    def grouping(self) -> list[str]:
+        """The columns after the bar."""
+        return [name for name in (self.group, self.subgroup) if name is not None]
 
     @property
     def random_text(self) -> str:
@@ -27,7 +33,7 @@ class ModelFormula:
             return ""
         terms = str(self.random)
         explicit = f"1 + {terms}" if self.random.has_intercept and terms != "1" else terms
-        return f"({explicit} | {quote(self.group)})"
+        return _random_text(explicit, self.grouping)
 
     def __str__(self) -> str:
         right = " + ".join(filter(None, [str(self.fixed), self.random_text]))
@@ -38,7 +44,7 @@ def parse_formula(
     formula: str, columns: Iterable[Hashable] = (), reserved: Collection[Hashable] = ()
 ) -> ModelFormula:
     """Read a formula. A `.` stands for the columns that have no other role."""
-    left, right, group, random = _split(_as_text(formula))
+    left, right, grouping, random = _split(_as_text(formula))
     if not left:
         raise InputError(f"The formula {formula!r} needs a response on the left of the ~.")
     tokens = tokenize(left)
@@ -46,13 +52,33 @@ def parse_formula(
     if not response.columns:
         raise InputError(f"The response in {formula!r} must be a column, or a function of one.")
     if "." in right and any(token.is_dot for token in tokenize(right)):
-        taken = {_spelling(name) for name in (*reserved, *response.columns.values(), group)}
+        taken = {_spelling(name) for name in (*reserved, *response.columns.values(), *grouping)}
         others = " + ".join(quote(name) for name in columns if _spelling(name) not in taken)
         right = _replace_dots(right, others or "1")
     fixed = parse_terms(right)
     if len(tokens) == 1 and tokens[0].name in fixed.columns.values():
         raise InputError(f"The response {left!r} is on both sides of the formula. Remove one.")
-    return ModelFormula(left, response, fixed, parse_terms(random) if random else None, group)
+    group, subgroup, *_ = (*grouping, None, None)
+    effects = parse_terms(random) if random else None
+    return ModelFormula(left, response, fixed, effects, group, subgroup)
+
+
+def check_nested(formula: ModelFormula, allowed: bool) -> None:
+    """Refuse (1 | area/subarea) in a model that cannot take it, and with random slopes in any."""
+    if formula.subgroup is None:
+        return
+    assert formula.random is not None
+    plain = _random_text("1", formula.grouping)
+    if not allowed:
+        raise InputError(
+            f"This model has one level of areas, so it cannot take {formula.random_text}. Use bhf "
+            f"or fh, which take {plain}, or make one column that labels the sub-areas."
+        )
+    if str(formula.random) != "1":
+        raise InputError(
+            f"A two-fold model has random intercepts only: write {plain}. Random slopes exist in "
+            "bhf and multilevel, with one level of areas."
+        )
 
 
 def parse_response(text: str) -> Expression:
@@ -62,7 +88,7 @@ def parse_response(text: str) -> Expression:
 
 def update_formula(old: ModelFormula, new: str) -> str:
     """R's `update`: a `.` stands for the same side of the old formula."""
-    left, right, group, random = _split(_as_text(new))
+    left, right, grouping, random = _split(_as_text(new))
     if not left or left == ".":
         left = old.response_text
     else:
@@ -71,8 +97,8 @@ def update_formula(old: ModelFormula, new: str) -> str:
         response = f"({old.response_text})" if compound else old.response_text
         left = _replace_dots(left, response, in_calls=True)
     keeps_old = any(token.is_dot for token in tokenize(right))
-    if group is not None:
-        random_text = f"({random} | {quote(group)})"
+    if random is not None:
+        random_text = _random_text(random, grouping)
     else:
         random_text = old.random_text if keeps_old else ""
     right = _replace_dots(right, str(old.fixed))
@@ -85,6 +111,10 @@ def update_formula(old: ModelFormula, new: str) -> str:
             + (nearest(unknown[0], known) if known else "There is no covariate to remove.")
         )
     return str(updated)
+
+
+def _random_text(terms: str, grouping: Iterable[str]) -> str:
+    return f"({terms} | {'/'.join(map(quote, grouping))})"
 
 
 def _spelling(name: Hashable) -> str:
@@ -108,11 +138,11 @@ def _replace_dots(text: str, replacement: str, *, in_calls: bool = False) -> str
 
 
 class _Parts(NamedTuple):
-    """The texts of a formula's parts; the last two are None without a random-effect term."""
+    """The texts of a formula's parts; the last two are empty without a random-effect term."""
 
     response: str
     fixed: str
-    group: str | None
+    grouping: tuple[str, ...]
     random: str | None
 
 
@@ -127,30 +157,38 @@ def _split(formula: str) -> _Parts:
     tokens = tokens[tildes[0] + 1 :]
     bars = [at for at, token in enumerate(tokens) if token.is_symbol("|") and not token.in_call]
     if not bars:
-        return _Parts(left, formula[tilde.end :].strip(), group=None, random=None)
+        return _Parts(left, formula[tilde.end :].strip(), grouping=(), random=None)
 
     opening, closing = _random_term(tokens, bars, formula)
     random = formula[tokens[opening].end : tokens[bars[0]].start].strip()
     before = formula[tilde.end : tokens[opening - 1].start] if opening else ""
     fixed = f"{before} {formula[tokens[closing].end :]}".strip().removeprefix("+").strip()
-    return _Parts(left, fixed or "1", group=tokens[bars[0] + 1].name, random=random)
+    grouping = tuple(token.name for token in tokens[bars[0] + 1 : closing : 2])
+    if len(set(map(_spelling, grouping))) < len(grouping):
+        raise InputError(
+            f"The formula {formula!r} nests {grouping[0]!r} in itself. Name two columns, as in "
+            "(1 | area/subarea)."
+        )
+    return _Parts(left, fixed or "1", grouping, random)
 
 
 def _random_term(tokens: list[Token], bars: list[int], formula: str) -> tuple[int, int]:
-    """The positions of the brackets around the one `(terms | group)`."""
+    """The positions of the brackets around the one `(terms | group)` or `(terms | a/b)`."""
     bar = bars[0]
     if len(bars) > 1:
         raise InputError(
             f"The formula {formula!r} has more than one |. A model has one grouping factor, the "
-            "area, in one term: (1 | area), or (1 + x | area) for correlated slopes."
+            "area, in one term: (1 | area), or (1 + x | area) for correlated slopes. For "
+            "sub-areas within areas, as in (1 | area) + (1 | area:subarea), write (1 | area/subarea)."
         )
     opening = max((at for at in range(bar) if tokens[at].depth == 0), default=0)
-    closing = bar + 2
+    is_nested = bar + 2 < len(tokens) and tokens[bar + 2].is_symbol("/")
+    closing = bar + (4 if is_nested else 2)
     well_formed = (
         tokens[bar].depth == 1
         and opening < bar - 1
         and closing < len(tokens)
-        and tokens[bar + 1].kind in ("name", "quoted")
+        and all(token.kind in ("name", "quoted") for token in tokens[bar + 1 : closing : 2])
         and tokens[closing].is_symbol(")")
         and (opening == 0 or tokens[opening - 1].is_symbol("+"))
         and all(token.is_symbol("+", "-") for token in tokens[closing + 1 : closing + 2])
@@ -158,6 +196,7 @@ def _random_term(tokens: list[Token], bars: list[int], formula: str) -> tuple[in
     if not well_formed:
         raise InputError(
             f"Add the random effect to {formula!r} as + (1 | area) or + (1 + x | area), with one "
-            "column as the grouping factor. For nested or crossed factors, make one area column."
+            "column as the grouping factor, or as + (1 | area/subarea) for sub-areas within areas. "
+            "For crossed factors or more levels, make one area column."
         )
     return opening, closing

@@ -1,5 +1,6 @@
 """Area covariates in a table of their own, joined to any table of units or areas."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,18 +8,20 @@ import pandas as pd
 
 from saereg.exceptions import InputError, counted, listing
 from saereg.tables.labels import both_sides, match_repeated
+from saereg.tables.nested import read_labels
 from saereg.tables.table import Table
 
 
-def one_row_per_area(table: Table, area: str, advice: str) -> Table:
-    """The table with its rows named by area."""
-    labels = table.labels(area, "the formula")
+def one_row_per_area(table: Table, grouping: Sequence[str], advice: str) -> Table:
+    """The table with its rows named by area, or by area and sub-area."""
+    labels = read_labels(table, grouping, "the formula")
+    noun = "area" if len(grouping) == 1 else "sub-area"
     if not labels.is_unique:
         raise InputError(
             f"{table.argument} has more than one row for "
-            f"{listing(labels[labels.duplicated()].unique())}. It takes one row per area; {advice}"
+            f"{listing(labels[labels.duplicated()].unique())}. It takes one row per {noun}; {advice}"
         )
-    return table.named(labels, "area")
+    return table.named(labels, noun)
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class AreaData:
 
     @classmethod
     def of(cls, table: Table, area: str, used: list[str]) -> "AreaData":
-        table = one_row_per_area(table, area, "unit covariates go in data.")
+        table = one_row_per_area(table, [area], "unit covariates go in data.")
         return cls(table, area, tuple(n for n in dict.fromkeys(used) if n != area and n in table))
 
     def attach(self, other: Table) -> Table:

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from saereg._arrays import Array
+from saereg._arrays import Array, Positions
 from saereg.exceptions import InputError, nearest, optional_module
 from saereg.files.parquet import partitions
 from saereg.formula.terms import Terms
 from saereg.formula.variables import complete_rows
 from saereg.inputs.units import UnitDesign
 from saereg.tables.arrow import from_arrow
+from saereg.tables.nested import distinct_labels, read_labels
 from saereg.tables.table import Table, TableLike, as_frame
 
 if TYPE_CHECKING:
@@ -107,17 +108,26 @@ class CensusChunk(NamedTuple):
 
     Attributes
     ----------
+    codes, distinct
+        Each row's area, as a position among the chunk's distinct labels. In a two-fold model those
+        are pairs (area, sub-area).
     x, z
         The fixed and random columns, as the sample defined them.
     table
         The rows themselves, with any extra columns that were asked for.
     """
 
-    labels: pd.Index
+    codes: Positions
+    distinct: pd.Index
     x: Array
     z: Array
     units: Array
     table: Table
+
+    @property
+    def labels(self) -> pd.Index:
+        """Each row's label."""
+        return self.distinct[self.codes]
 
 
 def census_chunks(
@@ -130,8 +140,9 @@ def census_chunks(
     if census.count is not None:
         names.append(census.count)
     size = max(_CHUNK_ENTRIES // sum(len(terms.names) for terms in all_terms), 1)
+    grouping = design.formula.grouping
     has_rows = has_units = False
-    for frame in census.frames([design.area, *names, *extra], size):
+    for frame in census.frames([*grouping, *names, *extra], size):
         has_rows = True
         table = Table(frame, "census", frame.index)
         units = census.units(table)
@@ -141,7 +152,8 @@ def census_chunks(
             has_units = True
             table = design.attach(table)
             x, z = (_matrix(terms, table) for terms in all_terms)
-            yield CensusChunk(table.labels(design.area, "the formula"), x, z, units, table)
+            codes, distinct = distinct_labels(read_labels(table, grouping, "the formula"))
+            yield CensusChunk(codes, distinct, x, z, units, table)
     if not has_rows:
         raise InputError("census has no rows.")
     if not has_units:

@@ -9,6 +9,7 @@ from saereg._arrays import Array, Positions
 from saereg.exceptions import DataWarning, InputError, counted, listing, warn
 from saereg.inputs.census import Census
 from saereg.inputs.units import UnitDesign
+from saereg.tables.nested import distinct_labels, read_labels
 from saereg.tables.table import Table
 
 _COUNT_NAME = re.compile(
@@ -40,18 +41,23 @@ def require_single_units(census: Census, trials: str) -> None:
         )
 
 
-def warn_of_empty_areas(census: Census, area: str, occupied: pd.Index) -> None:
+def warn_of_empty_areas(census: Census, design: UnitDesign, occupied: pd.Index) -> None:
     """Name the areas whose cells are all empty, which have no mean."""
     if census.count is None:
         return
     empty: dict[object, None] = {}
-    for frame in census.frames([area]):
-        labels = Table(frame, "census", frame.index).column(area).dropna().unique()
-        empty |= dict.fromkeys(labels[~pd.Index(labels).isin([*occupied, "", " "])])
+    grouping = design.formula.grouping
+    for frame in census.frames(grouping):
+        table = Table(frame, "census", frame.index)
+        columns = [table.column(name) for name in grouping]
+        unlabelled = np.any([column.isna() | column.isin(["", " "]) for column in columns], axis=0)
+        labels = distinct_labels(read_labels(table.subset(~unlabelled), grouping, "the formula"))[1]
+        empty |= dict.fromkeys(labels[~labels.isin(occupied)])
     if empty:
         warn(
             f"Column {census.count!r} of census (census_count) is zero throughout "
-            f"{counted(len(empty), 'area')} ({listing(empty)}). Without units they get no estimate.",
+            f"{counted(len(empty), design.noun)} ({listing(empty)}). Without units they get no "
+            "estimate.",
             DataWarning,
         )
 
@@ -61,12 +67,14 @@ def warn_of_undeclared_counts(census: Census, design: UnitDesign) -> None:
     if census.count is not None:
         return
     all_terms = (design.terms, design.random_terms)
-    used = {design.area, *(n for terms in all_terms for n in terms.expression.columns.values())}
+    grouping = design.formula.grouping
+    used = {*grouping, *(n for terms in all_terms for n in terms.expression.columns.values())}
     names = [n for n in census.columns if n not in used and _COUNT_NAME.fullmatch(str(n))]
     if not names:
         return
     frame = _first_rows(census)
-    areas = pd.factorize(Table(frame, "census", frame.index).column(design.area))[0]
+    table = Table(frame, "census", frame.index)
+    areas = distinct_labels(read_labels(table, grouping, "the formula"))[0]
     frame = frame.loc[:, ~frame.columns.duplicated()]
     counts = [name for name in names if _holds_counts(frame[name], areas)]
     if not counts:

@@ -68,7 +68,7 @@ class StreamedRows:
                 f"The census {str(self.census.source)!r} has changed since the fit. Fit again."
             )
         for chunk in census_chunks(self.census, self.design):
-            areas = self.labels.get_indexer(chunk.labels)
+            areas = self.labels.get_indexer(chunk.distinct)[chunk.codes]
             yield Chunk(areas, self.basis.apply(chunk.x).T, chunk.units)
 
 

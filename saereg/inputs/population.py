@@ -17,6 +17,7 @@ from saereg.inputs.census import Census, CensusChunk, census_chunks
 from saereg.inputs.census_cells import warn_of_empty_areas, warn_of_undeclared_counts
 from saereg.inputs.units import UnitDesign
 from saereg.tables.labels import both_sides, loose_key, match_labels, sorted_codes
+from saereg.tables.nested import areas_of, match_subareas
 from saereg.tables.table import Table, TableLike
 
 _LINEAR_CALL = re.compile(r"(scale|center)\([^(),]+\)")
@@ -24,7 +25,7 @@ _LINEAR_CALL = re.compile(r"(scale|center)\([^(),]+\)")
 
 @dataclass(frozen=True)
 class Population:
-    """One row per area, in the order of the user's table.
+    """One row per area, or in a two-fold model per sub-area, in the order of the user's table.
 
     Attributes
     ----------
@@ -32,6 +33,9 @@ class Population:
         Infinite where none were given, which removes the finite-population correction.
     sampled
         Each area's position among the sampled areas, or -1.
+    parents, sampled_parents
+        In a two-fold model, each sub-area's area: its rank among all the population's areas, and
+        its position among the sampled ones or -1.
     """
 
     labels: pd.Index
@@ -39,6 +43,8 @@ class Population:
     x_means: Array
     z_means: Array
     sampled: Positions
+    parents: Positions | None = None
+    sampled_parents: Positions | None = None
 
     @property
     def ranks(self) -> Positions:
@@ -62,7 +68,7 @@ def read_population(
     if pop_means is not None:
         population = _from_means(design, Table.of(pop_means, "pop_means"), pop_size)
         _require_sizes(population, design, "pop_means")
-        return population
+        return _with_parents(population, design, "pop_means")
     if pop_size is not None:
         raise InputError("pop_size names a column of pop_means, which is missing.")
     return None
@@ -76,17 +82,29 @@ def census_population(
     population = _from_census(design, census, chunks)
     _require_sizes(population, design, "census", advice if census.count is None else "")
     warn_of_undeclared_counts(census, design)
-    return population
+    return _with_parents(population, design, "census")
+
+
+def _with_parents(population: Population, design: UnitDesign, source: str) -> Population:
+    if design.parents is None:
+        return population
+    labels = population.labels
+    return replace(
+        population, parents=areas_of(labels)[0], sampled_parents=design.locate(labels, source)[1]
+    )
 
 
 def _sampled_positions(design: UnitDesign, labels: pd.Index, source: str) -> Positions:
-    places = match_labels(design.areas, labels, "data", source)
+    if design.parents is None:
+        places = match_labels(design.areas, labels, "data", source)
+    else:
+        places = match_subareas(design.areas, labels, "data", source)[0]
     sampled = np.full(len(labels), -1)
     sampled[places[places >= 0]] = np.flatnonzero(places >= 0)
     if (places < 0).any():
         lost = design.areas[places < 0]
         spare = labels[sampled < 0]
-        found = f"{source} lacks {counted(len(lost), 'sampled area')} ({listing(lost)})"
+        found = f"{source} lacks {counted(len(lost), f'sampled {design.noun}')} ({listing(lost)})"
         if 2 * len(lost) > len(places) and 2 * len(spare) > len(labels):
             raise InputError(
                 f"The area labels do not match: {found}. {both_sides(lost, spare, 'data', source)} "
@@ -94,7 +112,7 @@ def _sampled_positions(design: UnitDesign, labels: pd.Index, source: str) -> Pos
             )
         message = f"{found}. They are used in the fit but get no estimate."
         if len(spare):
-            message += f" Check the spelling of its unsampled areas: {listing(spare)}."
+            message += f" Check the spelling of its unsampled {design.noun}s: {listing(spare)}."
         warn(message, DataWarning)
     return sampled
 
@@ -106,7 +124,7 @@ def _require_sizes(
     small = ~(population.sizes >= np.maximum(counts, 1))
     if small.any():
         raise InputError(
-            f"In {source}, the population of {counted(small.sum(), 'area')} "
+            f"In {source}, the population of {counted(small.sum(), design.noun)} "
             f"({listing(population.labels[small])}) is missing or smaller than the sample: "
             f"{listing(population.sizes[small])} against {listing(counts[small])}. The population "
             f"counts all units, the sampled ones included.{advice}"
@@ -116,35 +134,40 @@ def _require_sizes(
 def _from_census(design: UnitDesign, census: Census, chunks: Iterable[CensusChunk]) -> Population:
     totals: pd.DataFrame | None = None
     for rows in chunks:
-        codes, distinct = pd.factorize(rows.labels)
         columns = [*rows.x.T, *rows.z.T]
         if census.count is not None:
             columns = [rows.units * column for column in columns]
-        sums = [np.bincount(codes, column) for column in columns]
-        chunk = pd.DataFrame(np.array(sums).T, index=distinct)
+        sums = [np.bincount(rows.codes, column) for column in columns]
+        chunk = pd.DataFrame(np.array(sums).T, index=rows.distinct)
         if totals is None:
             totals = chunk
         else:
-            totals = pd.concat([totals, chunk]).groupby(level=0, sort=False).sum()
+            totals = pd.concat([totals, chunk]).groupby(level=rows.distinct.names, sort=False).sum()
     assert totals is not None
-    labels = totals.index.rename(design.area)
-    keys = pd.Index([loose_key(label) for label in labels.tolist()])
-    if not keys.is_unique and not labels[keys.duplicated(keep=False)].isin(design.areas).all():
-        raise InputError(
-            f"census spells one area in several ways: {listing(labels[keys.duplicated(keep=False)])}."
-        )
+    labels = totals.index
+    if design.parents is not None:
+        _require_one_spelling(areas_of(labels)[1], areas_of(design.areas)[1], "area")
+    _require_one_spelling(labels, design.areas, design.noun)
     x_sums, z_sums = np.hsplit(totals.to_numpy(), [len(design.terms.names)])
     sizes = z_sums[:, 0]
     x_means, z_means = x_sums / sizes[:, None], z_sums / sizes[:, None]
     # Fractional counts that add up to a whole number must not fall short of it by rounding.
     sizes = np.where(np.abs(sizes - sizes.round()) < 1e-12 * sizes, sizes.round(), sizes)
-    warn_of_empty_areas(census, design.area, labels)
+    warn_of_empty_areas(census, design, labels)
     sampled = _sampled_positions(design, labels, "census")
     return Population(labels, sizes, x_means, z_means, sampled)
 
 
+def _require_one_spelling(labels: pd.Index, sampled: pd.Index, noun: str) -> None:
+    keys = pd.Index([loose_key(label) for label in labels.tolist()])
+    alike = labels[keys.duplicated(keep=False)]
+    if not alike.isin(sampled).all():
+        raise InputError(f"census spells one {noun} in several ways: {listing(alike)}.")
+
+
 def _from_means(design: UnitDesign, table: Table, pop_size: str | None) -> Population:
-    table = design.attach(one_row_per_area(table, design.area, "a table of units goes in census=."))
+    table = one_row_per_area(table, design.formula.grouping, "a table of units goes in census=.")
+    table = design.attach(table)
     sampled = _sampled_positions(design, table.row_names, "pop_means")
     sizes = np.full(len(table), np.inf) if pop_size is None else table.numbers(pop_size, "pop_size")
     fixed, random = design.variables

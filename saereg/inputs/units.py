@@ -10,12 +10,14 @@ import pandas as pd
 from saereg._arguments import one_of
 from saereg._arrays import Array, Mask, Positions
 from saereg.exceptions import InputError
-from saereg.formula.model_formula import ModelFormula, parse_formula
+from saereg.formula.model_formula import ModelFormula, check_nested, parse_formula
 from saereg.formula.terms import Terms
 from saereg.formula.variables import Variables, complete_rows
 from saereg.inputs.area_data import AreaData
 from saereg.inputs.basis import require_columns
-from saereg.tables.labels import sorted_codes
+from saereg.inputs.subareas import require_two_levels
+from saereg.tables.labels import match_labels, sorted_codes
+from saereg.tables.nested import areas_of, match_subareas, read_labels
 from saereg.tables.table import Table
 
 
@@ -28,7 +30,8 @@ class UnitDesign:
     x, z
         The (n, p) fixed and (n, q) random model matrices; z starts with the intercept.
     codes, areas
-        Each unit's area, as a position among the sorted labels of the sampled areas.
+        Each unit's area, as a position among the sorted labels of the sampled areas. In a
+        two-fold model these are the sub-areas, labelled by pairs (area, sub-area).
     trials
         For counts, the number of units that each row stands for.
     """
@@ -50,6 +53,26 @@ class UnitDesign:
     @property
     def area(self) -> str:
         return str(self.formula.group)
+
+    @property
+    def noun(self) -> str:
+        """What messages call one of `areas`."""
+        return "area" if self.formula.subgroup is None else "sub-area"
+
+    @cached_property
+    def parents(self) -> Positions | None:
+        """In a two-fold model, each sub-area's position among the sorted sampled areas."""
+        return None if self.formula.subgroup is None else areas_of(self.areas)[0]
+
+    def locate(self, labels: pd.Index, source: str = "census") -> tuple[Positions, Positions]:
+        """Distinct labels' positions among the sampled sub-areas and the sampled areas, or -1.
+
+        A one-fold model gives the same positions twice. Messages call the labels' table `source`.
+        """
+        if self.parents is not None:
+            return match_subareas(labels, self.areas, source, "data")
+        positions = match_labels(labels, self.areas, source, "data")
+        return positions, positions
 
     def attach(self, table: Table) -> Table:
         """Another table with the covariates that came from `area_data`."""
@@ -78,14 +101,20 @@ class UnitDesign:
 
 
 def unit_formula(
-    formula: str, columns: Iterable[Hashable], reserved: Iterable[object], *, slopes: bool = True
+    formula: str,
+    columns: Iterable[Hashable],
+    reserved: Iterable[object],
+    *,
+    slopes: bool = True,
+    nested: bool = False,
 ) -> ModelFormula:
-    """The formula of a unit-level model, which must name the area."""
+    """The formula of a unit-level model, which must name the area. `nested` admits sub-areas."""
     parsed = parse_formula(formula, columns, [name for name in reserved if isinstance(name, str)])
     if parsed.random is None:
         raise InputError(
             f"A unit-level formula names the area in a random effect: '{parsed} + (1 | area)'."
         )
+    check_nested(parsed, nested)
     if not parsed.random.has_intercept:
         raise InputError(
             f"The random effects {parsed.random_text} need an intercept: write (1 + x | area)."
@@ -120,15 +149,16 @@ def build_unit_design(
         table = area_data.attach(table)
     fixed = Variables.read(formula.fixed, table)
     random = Variables.read(formula.random, table)
-    own = {
-        formula.response_text: np.isnan(y),
-        str(formula.group): table.column(formula.group, "the formula").isna().to_numpy(),
-    }
+    own = {formula.response_text: np.isnan(y)}
+    own |= {name: table.column(name, "the formula").isna().to_numpy() for name in formula.grouping}
     gaps = {name: gap for name, gap in own.items() if gap.any()}
     gaps |= fixed.missing() | random.missing()
     used = complete_rows(table, gaps, missing, "They are left out of the fit.")
     fixed, random = fixed.subset(used), random.subset(used)
-    codes, areas = sorted_codes(fixed.table.labels(formula.group, "the area"))
+    codes, areas = sorted_codes(read_labels(fixed.table, formula.grouping, "the area"))
+    if formula.subgroup is not None:
+        one_fold = "For a one-fold model, write (1 | area) with one column of labels."
+        require_two_levels(formula, areas_of(areas)[0], one_fold)
     if len(areas) < 2:
         raise InputError(
             f"Column {formula.group!r} has only one area, so there is no variance between areas "
@@ -156,6 +186,11 @@ def build_unit_design(
 
 def require_replicated_areas(design: UnitDesign) -> None:
     """Refuse a sample in which the effects of areas and of units cannot be told apart."""
+    if design.counts.max() == 1 and design.parents is not None:
+        raise InputError(
+            f"Every sub-area in column {design.formula.subgroup!r} has a single unit, so sigma2_v "
+            f"cannot be told from sigma2_e. Use (1 | {design.area}), or larger sub-areas."
+        )
     if design.counts.max() == 1:
         raise InputError(
             f"Every area in column {design.area!r} has a single unit, so the variation between "

@@ -1,15 +1,20 @@
 """The unit-level model of Battese, Harter and Fuller."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from saereg._arguments import one_of
 from saereg._arrays import Mask
+from saereg.covariance.layer import Groups
+from saereg.covariance.two_fold import TwoFoldUnits
+from saereg.covariance.units import ReducedStructure
 from saereg.estimators.methods import Classical
 from saereg.estimators.nested_error import NestedError
+from saereg.estimators.two_fold_unit import TwoFoldNestedError
 from saereg.exceptions import InputError
 from saereg.inputs.penalties import ElasticNet, as_penalty
 from saereg.models.penalty_plan import PenaltyPlan, response_spread
@@ -55,6 +60,10 @@ def bhf(
     ``e_ij ~ N(0, sigma2_e)``. Sampled units count with their observed value, the others with
     their prediction.
 
+    With ``(1 | area/subarea)`` each sub-area has an effect with variance `sigma2_v`, beside its
+    area's with variance `sigma2_u`. Estimates are by sub-area, and ``aggregate("area")`` gives the
+    areas. An unsampled sub-area of a sampled area gets that area's effect.
+
     With a `Survey` the estimate is You and Rao's pseudo-EBLUP, whose coefficients and effects are
     weighted, so that it holds when selection depends on y. Its default interval and
     ``type="integrated"`` allow for the effects of PSUs; the analytic MSE and `bse` do not.
@@ -63,12 +72,15 @@ def bhf(
     ----------
     formula
         An R formula that names the area: ``"y ~ x + (1 | area)"``, or ``(1 + x | area)`` for
-        random slopes. It runs as Python code, so never pass one from a source you do not trust.
+        random slopes, or ``(1 | area/subarea)`` for sub-areas, whose labels may repeat across areas.
+        Sub-areas take no random slopes, penalty or Survey. The formula runs as Python code, so
+        never pass one from a source you do not trust.
     data
         A frame with one row per sampled unit, or a `Survey` of them. A Survey takes a random
         intercept only, and no penalty; its fit has no likelihood.
     pop_means
-        A frame with one row per area: the area column and the covariates' population means.
+        A frame with one row per area: the area column and the covariates' population means. With
+        sub-areas it has one row for each, and both columns.
     pop_size
         The column of `pop_means` with the number of population units. Without it there is no
         finite-population correction.
@@ -95,6 +107,9 @@ def bhf(
 
     Prasad and Rao (1990). The estimation of the mean squared error of small-area estimators.
     Journal of the American Statistical Association 85, 163-171.
+
+    Stukel and Rao (1999). On small-area estimation under two-fold nested error regression models.
+    Journal of Statistical Planning and Inference 78, 131-147.
 
     You and Rao (2002). A pseudo-empirical best linear unbiased prediction approach to small area
     estimation using survey weights. Canadian Journal of Statistics 30, 431-439.
@@ -133,23 +148,29 @@ def _fit(spec: BhfSpec) -> Fit:
                 "The survey-weighted model takes no penalty. Pass survey.data to choose the terms "
                 "without the design, and then fit the Survey with those in `selected`."
             )
-        given = UnitInput.read(bhf, spec, surveys=True)
+        given = UnitInput.read(bhf, spec, surveys=True, nested=True)
         return fit_weighted(given, spec.method, spec.start, control)
     methods, context = (("reml", "ml"), "") if penalty is None else (("ml",), " with a penalty")
     method = one_of(methods[0] if spec.method is None else spec.method, methods, "method", context)
     penalties = {} if penalty is None else {"": (penalty, True)}
-    return fit_nested_error(UnitInput.read(bhf, spec), method, penalties, spec.start, control)
+    given = UnitInput.read(bhf, spec, nested=True)
+    return given.fit(solve_nested_error(given, method, penalties, spec.start, control))
 
 
-def fit_nested_error(
+def solve_nested_error(
     given: UnitInput,
     method: str,
     penalties: Mapping[str, tuple[ElasticNet, Mask | bool]],
     start: Start,
     control: Control,
-) -> Fit:
-    """Solve and wrap a linear unit-level model; `penalties` holds each level's, with its columns."""
+) -> NestedError | TwoFoldNestedError:
+    """Solve a linear unit-level model; `penalties` holds each level's, with its columns."""
     design, plan = given.design, None
+    if penalties and design.parents is not None:
+        raise InputError(
+            f"A two-fold model takes no penalty. Choose the terms with (1 | {design.area}) and a "
+            f"penalty, and then fit {design.formula.random_text} with those in `selected`."
+        )
     if penalties:
         spread = response_spread(design.y, design.formula.response_text)
         plan = PenaltyPlan.of(penalties, design.x, design.terms, spread, "unit")
@@ -159,13 +180,20 @@ def fit_nested_error(
     reduction = Reduction(units)
     given.require_identified(reduction, penalised=plan is not None)
     problem = reduction.problem()
+    if design.parents is not None:
+        assert isinstance(problem.structure, ReducedStructure)
+        areas = Groups(np.bincount(design.parents))
+        problem = replace(problem, structure=TwoFoldUnits(problem.structure, areas))
     theta = unit_starting_values(start, problem.structure.parameters, design.terms.names)
     if plan is None:
         solution, tuned = solve_classical(problem, method, theta, control), None
     else:
         tunable = TunableUnits(problem, method, reduction)
         solution, tuned = plan.solve(tunable, np.arange(len(design.areas)), control)
-    model = NestedError(
+    kind: Callable[..., NestedError | TwoFoldNestedError] = NestedError
+    if design.parents is not None:
+        kind = partial(TwoFoldNestedError, places=given.places())
+    return kind(
         problem=problem,
         basis=basis,
         method=Classical(method, tuned),
@@ -176,4 +204,3 @@ def fit_nested_error(
         random_basis=random_basis,
         reduction=reduction,
     )
-    return given.fit(model)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from saereg.inputs.penalties import ElasticNet, as_penalty
-from saereg.models.bhf import fit_nested_error
+from saereg.models.bhf import solve_nested_error
 from saereg.models.running import run_fit
 from saereg.models.specs import UnitSpec
 from saereg.models.starts import Start
@@ -115,4 +115,4 @@ def _fit(spec: MultilevelSpec) -> Fit:
         for name, penalty in penalties.items()
         if penalty is not None
     }
-    return fit_nested_error(given, "ml", by_level, spec.start, control)
+    return given.fit(solve_nested_error(given, "ml", by_level, spec.start, control))

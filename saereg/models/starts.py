@@ -40,6 +40,8 @@ def unit_starting_values(
     start: Start, parameters: Sequence[Parameter], coefficients: Sequence[str]
 ) -> Array | None:
     """As `starting_values`. With random slopes only sigma2_e is used."""
+    if all(parameter.kind != "entry" for parameter in parameters):
+        return starting_values(start, parameters, coefficients)
     named = (Parameter("sigma2_u"), Parameter("sigma2_e", "scale"))
     theta = starting_values(start, named, coefficients)
     if theta is None:

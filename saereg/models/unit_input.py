@@ -15,6 +15,7 @@ from saereg.inputs.basis import Basis, require_enough_rows
 from saereg.inputs.census import Census
 from saereg.inputs.population import Population, read_population
 from saereg.inputs.population_checks import warn_of_bent_response, warn_of_other_scales
+from saereg.inputs.subareas import require_free_levels
 from saereg.inputs.units import (
     UnitDesign,
     build_unit_design,
@@ -28,6 +29,7 @@ from saereg.solvers.reduction import Reduction, Units
 from saereg.survey.design import Design
 from saereg.survey.survey import Survey, sample_of
 from saereg.tables.table import Table, as_frame
+from saereg.uncertainty.two_fold import Places
 from saereg.uncertainty.unit_analytic import UnsampledUnits
 
 
@@ -55,8 +57,9 @@ class UnitInput:
         *,
         slopes: bool = True,
         surveys: bool = False,
+        nested: bool = False,
     ) -> "UnitInput":
-        """`slopes` and `surveys` say whether the model can use random slopes, and a Survey."""
+        """The options say whether the model can use random slopes, a Survey, and sub-areas."""
         data, survey = spec.data, None
         if surveys and isinstance(data, Survey):
             sample = sample_of(data)
@@ -70,7 +73,12 @@ class UnitInput:
         columns = list(table.frame.columns)
         if areas is not None:
             columns += [name for name in areas.frame.columns if name not in table.frame.columns]
-        parsed = unit_formula(spec.formula, columns, [spec.pop_size], slopes=slopes)
+        parsed = unit_formula(spec.formula, columns, [spec.pop_size], slopes=slopes, nested=nested)
+        if survey is not None and parsed.subgroup is not None:
+            raise InputError(
+                f"The survey-weighted model has one level of areas. For {parsed.random_text}, pass "
+                "survey.data to ignore the design, or give fh the sub-areas' estimates from direct()."
+            )
         y = response_values(parsed.response, table)
         design = build_unit_design(table, parsed, y, spec.missing, areas)
         require_replicated_areas(design)
@@ -127,6 +135,16 @@ class UnitInput:
             sampled, share, sizes, x * open_areas, z * open_areas, population.ranks
         )
 
+    def places(self) -> Places:
+        """Where a two-fold population's sub-areas lie in the sample; none without a population."""
+        population = self.population
+        if population is None:
+            none = np.empty(0, dtype=np.intp)
+            return Places(none, none, none)
+        assert population.sampled_parents is not None
+        assert population.parents is not None
+        return Places(population.sampled, population.sampled_parents, population.parents)
+
     def require_identified(self, reduction: Reduction, *, penalised: bool = False) -> None:
         """Refuse a model that leaves no variation for one of its variances."""
         design = self.design
@@ -134,10 +152,15 @@ class UnitInput:
         left = reduction.within_variation if penalised else reduction.within_residual
         if left <= 1e-28 * size or (reduction.within_freedom < 1 and not penalised):
             raise InputError(
-                f"The model leaves no variation of {design.formula.response_text} within areas, so "
-                "sigma2_e cannot be estimated. Use fewer covariates or random slopes, or, for a "
-                "response that is constant within areas, an area-level model."
+                f"The model leaves no variation of {design.formula.response_text} within "
+                f"{design.noun}s, so sigma2_e cannot be estimated. Use fewer covariates or random "
+                f"slopes, or, for a response that is constant within {design.noun}s, an area-level "
+                "model."
             )
+        if design.parents is not None:
+            parents, n_subareas = design.parents[design.codes], len(design.areas)
+            xt = reduction.units.xt
+            require_free_levels(design.formula, xt, parents, n_subareas, reduction.within_rank)
         between = len(reduction.units.xt) - reduction.within_rank
         if not penalised and int(reduction.roots.any(axis=2).sum()) <= between:
             raise InputError(

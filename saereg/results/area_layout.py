@@ -39,6 +39,7 @@ class AreaLayout:
     scale: Scale
 
     has_targets = True
+    is_two_fold = False
     sizes = None
     effect_names = ("Intercept",)
 

@@ -14,10 +14,12 @@ from saereg.exceptions import InputError, counted
 from saereg.formula.variables import complete_rows
 from saereg.inputs.population import Population
 from saereg.inputs.units import UnitDesign
+from saereg.results.subareas import effect_frame, effect_samples, locate_rows, sampled_and_not
 from saereg.survey.design import Design
 from saereg.survey.direct import design_means
 from saereg.survey.unweighted import sample_means, unsampled_share
 from saereg.tables.labels import match_repeated
+from saereg.tables.nested import areas_of, distinct_labels, match_subareas, read_labels
 from saereg.tables.table import Table
 
 
@@ -59,6 +61,10 @@ class UnitLayout:
     @property
     def has_targets(self) -> bool:
         return self.population is not None
+
+    @property
+    def is_two_fold(self) -> bool:
+        return self.design.parents is not None
 
     @cached_property
     def targets(self) -> Targets:
@@ -116,11 +122,16 @@ class UnitLayout:
 
     @property
     def sampled_areas(self) -> SampledAreas:
-        return SampledAreas(self._positions, self.design.codes, self.design.areas)
+        codes, areas = self.design.codes, self.design.areas
+        if self.is_two_fold:
+            parents, areas = areas_of(areas)
+            codes = parents[codes]
+        return SampledAreas(self._positions, codes, areas)
 
     @property
     def all_areas(self) -> pd.Index:
-        return self.targets.rows.index
+        index = self.targets.rows.index
+        return index.unique(level=0) if self.is_two_fold else index
 
     @property
     def sizes(self) -> Array | None:
@@ -131,27 +142,34 @@ class UnitLayout:
     @property
     def source_index(self) -> pd.Index:
         pop_means = self.sources.get("pop_means")
-        return pop_means.index if isinstance(pop_means, pd.DataFrame) else self.all_areas
+        return pop_means.index if isinstance(pop_means, pd.DataFrame) else self.targets.rows.index
 
     def facts(self) -> dict[str, str]:
         design, population = self.design, self.population
         counts = design.n_units
-        units = f"{counts.sum():,.0f} sampled, {counts.min():,.0f} to {counts.max():,.0f} per area"
+        each = f"{counts.min():,.0f} to {counts.max():,.0f} per {design.noun}"
+        units = f"{counts.sum():,.0f} sampled, {each}"
         if not design.used.all():
             units += f"; {(~design.used).sum():,} left out for missing values"
         sample = {"Units": units}
         if self.survey is not None:
             sample["Design"] = self.survey.describe()
-        areas = f"{len(design.areas):,} sampled"
+        if design.parents is not None:
+            n_unsampled = 0
+            if population is not None and population.sampled_parents is not None:
+                n_unsampled = len(population.labels[population.sampled_parents < 0].unique(level=0))
+            sample["Areas"] = sampled_and_not(design.parents.max() + 1, n_unsampled)
+        n_unsampled = 0 if population is None else int((population.sampled < 0).sum())
+        sample[f"{design.noun.capitalize()}s"] = sampled_and_not(len(design.areas), n_unsampled)
         if population is None:
-            return {**sample, "Areas": areas, "Population": "not given"}
-        if (population.sampled < 0).any():
-            areas += f", {(population.sampled < 0).sum():,} unsampled"
+            return {**sample, "Population": "not given"}
         size = population.sizes.sum()
         known = counted(round(size), "unit") if np.isfinite(size) else "means without sizes"
-        return {**sample, "Areas": areas, "Population": known}
+        return {**sample, "Population": known}
 
     def column(self, name: str, argument: str) -> pd.Series:
+        if self.is_two_fold and name in self.design.formula.grouping:
+            return pd.Series(self.targets.rows.index.get_level_values(name))
         for source, frame in self.sources.items():
             table = Table.of(frame, source) if isinstance(frame, pd.DataFrame) else None
             if table is not None and name in table:
@@ -165,20 +183,25 @@ class UnitLayout:
         )
 
     def _one_value_per_area(self, table: Table, name: str, argument: str) -> pd.Series:
-        areas = table.labels(self.design.area, "the formula")
-        groups = table.column(name).groupby(areas.array, sort=False)
+        design, index = self.design, self.targets.rows.index
+        codes, areas = distinct_labels(read_labels(table, design.formula.grouping, "the formula"))
+        groups = table.column(name).groupby(codes)
         if (groups.nunique() > 1).any():
             raise InputError(
-                f"Column {name!r} of {table.argument} ({argument}) varies within areas."
+                f"Column {name!r} of {table.argument} ({argument}) varies within {design.noun}s."
             )
-        values = groups.first()
-        places = match_repeated(self.all_areas, values.index, "the estimates", table.argument)
-        return values.iloc[places]
+        if self.is_two_fold:
+            places = match_subareas(index, areas, "the estimates", table.argument)[0]
+        else:
+            places = match_repeated(index, areas, "the estimates", table.argument)
+        return groups.first().iloc[places]
 
     def random_effects(self, effects: list[Array]) -> pd.Series | pd.DataFrame:
         rows = Rows(self.design.areas, np.arange(len(self.design.areas)))
         if self.population is not None:
             rows = Rows(self.population.labels, self.population.sampled)
+        if self.is_two_fold:
+            return effect_frame(rows.index, *self.design.locate(rows.index), effects)
         columns = {
             name: np.nan_to_num(rows.take(values))
             for name, values in zip(self.effect_names, effects, strict=True)
@@ -187,6 +210,8 @@ class UnitLayout:
         return frame if len(columns) > 1 else frame.iloc[:, 0].rename("re")
 
     def sampled_effects(self, effects: list[Array]) -> dict[str, pd.Series]:
+        if self.is_two_fold:
+            return effect_samples(self.design.areas, np.arange(len(self.design.areas)), effects)
         slopes = [f"Slopes of {name}" for name in self.effect_names[1:]]
         titles = ["Random intercepts" if slopes else "Random effects", *slopes]
         pairs = zip(titles, effects, strict=True)
@@ -198,12 +223,16 @@ class UnitLayout:
         fixed, random = design.terms.read(table), design.random_terms.read(table)
         gaps = fixed.missing() | random.missing()
         complete = complete_rows(table, gaps, "drop", "They get no prediction.")
-        labels, areas = None, np.full(len(table), -1)
-        if design.area in table:
+        labels, areas, subareas = None, np.full(len(table), -1), None
+        if self.is_two_fold:
+            labels, subareas, areas = locate_rows(table, design.areas)
+            subareas = subareas[complete]
+        elif design.area in table:
             labels = table.labels(design.area, "the area")
             areas = match_repeated(labels, design.areas, "newdata", "data")
         x = design.terms.matrix(fixed.subset(complete))
         z = design.random_terms.matrix(random.subset(complete))
         rows = Rows(table.frame.index, np.where(complete, np.cumsum(complete) - 1, -1))
         direct = np.full(len(table), np.nan)
-        return NewData(rows, NewRows(x, z, areas[complete]), direct, labels, design.areas)
+        new = NewRows(x, z, areas[complete], subareas=subareas)
+        return NewData(rows, new, direct, labels, design.areas)

@@ -20,6 +20,8 @@ def sorted_codes(labels: pd.Index) -> tuple[Positions, pd.Index]:
     Models work in this order, which is why their results, random draws included, do not
     depend on the order of the rows.
     """
+    if isinstance(labels, pd.MultiIndex):
+        return _sorted_pairs(labels)
     if isinstance(labels.dtype, np.dtype) and labels.dtype.kind == "i":
         codes, numbers = pd.factorize(labels.to_numpy(), sort=True)
         return codes, pd.Index(numbers, name=labels.name)
@@ -33,10 +35,20 @@ def sorted_codes(labels: pd.Index) -> tuple[Positions, pd.Index]:
     return codes, distinct.rename(labels.name)
 
 
+def _sorted_pairs(labels: pd.MultiIndex) -> tuple[Positions, pd.MultiIndex]:
+    """By the first level and then the second, without building tuples."""
+    (outer_ranks, outer), (inner_ranks, inner) = map(sorted_codes, labels.levels)
+    keys = outer_ranks[labels.codes[0]] * len(inner) + inner_ranks[labels.codes[1]]
+    codes, distinct = pd.factorize(keys, sort=True)
+    return codes, pd.MultiIndex([outer, inner], np.divmod(distinct, len(inner)), names=labels.names)
+
+
 def loose_key(label: object) -> str:
     """What is left of a label without case, stray spaces, leading zeros and a trailing .0."""
     if isinstance(label, Real) and not isinstance(label, bool) and float(label).is_integer():
         return str(int(label))  # type: ignore[call-overload]
+    if isinstance(label, tuple):
+        return "\n".join(map(loose_key, label))
     text = " ".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
     number = _WHOLE_NUMBER.fullmatch(text)
     return number[1] if number else text

@@ -6,82 +6,85 @@ mean has Student's distribution about its BLUP (Datta and Ghosh 1991). That is t
 the same variance, S/(ν - 2) times g1 + g2 and the unsampled units' own share.
 """
 
-from collections.abc import Iterator
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from saereg._arrays import Array, Positions
-from saereg.covariance.units import ReducedStructure
+from saereg.covariance.base import Covariance
+from saereg.covariance.units import ReducedCovariance, ReducedStructure
 from saereg.uncertainty.integrated.nodes import Axis, CorrelationAxis, VarianceAxis, find_nodes
 from saereg.uncertainty.integrated.posterior import Joint, Posterior, quadratic_forms
 from saereg.uncertainty.mixture import NormalMixture
 from saereg.uncertainty.unit_analytic import UnsampledUnits, known_parameter_mse
 
 
+class AtRatio(NamedTuple):
+    """Each target's predicted effects at sigma2_e = 1, their g1, and the rest as in `Joint`."""
+
+    effects: Array
+    g1: Array
+    loadings: Array
+    through_effects: Callable[[sparse.csr_array], Array] | None = None
+
+
 @dataclass(frozen=True)
-class UnitPosterior(Posterior):
+class RatioPosterior(Posterior):
     """A reduced sample whose `y` is less the fit's Xβ.
 
     Attributes
     ----------
     known
         Each target's observed part, plus the fit's x'β for the rest.
-    ratio
-        The fit's G / sigma2_e.
     """
 
     y: Array
     xt: Array
-    structure: ReducedStructure
     counts: Positions
     rest: UnsampledUnits
     known: Array
-    ratio: Array
 
     @property
-    def _axes(self) -> list[Axis]:
-        """The variances of the effects, then their partial correlations."""
-        size, n_areas = len(self.ratio), len(self.counts)
-        typical = float(np.median(1 / self.counts))
-        variances = [VarianceAxis(max(v, 0), typical, n_areas) for v in self.ratio.diagonal()]
-        return [*variances, *[CorrelationAxis(0.0, 1.0, n_areas)] * (size * (size - 1) // 2)]
+    @abstractmethod
+    def _axes(self) -> list[Axis]: ...
 
-    def _ratio_at(self, values: Array) -> Array:
-        size = len(self.ratio)
-        partial = np.eye(size)
-        partial[np.tril_indices(size, -1)] = values[size:]
-        # Each row of a Cholesky factor spends its unit length on one column after another.
-        unspent = np.cumprod(1 - partial**2, axis=1)
-        root = partial * np.sqrt(np.hstack([np.ones((size, 1)), unspent[:, :-1]]))
-        root *= np.sqrt(values[:size, None])
-        return root @ root.T
+    @abstractmethod
+    def _covariance(self, values: Array) -> Covariance:
+        """V₁ at these values of the axes."""
+
+    @abstractmethod
+    def _predicted(self, values: Array, covariance: Covariance, residuals: Array) -> AtRatio: ...
 
     def _at(self, values: Array, *, with_targets: bool) -> tuple[float, Joint | None]:
-        ratio, structure, rest = self._ratio_at(values), self.structure, self.rest
-        covariance = structure.at(np.append(ratio[np.triu_indices(len(ratio))], 1.0))
+        covariance, rest = self._covariance(values), self.rest
         solved_x = covariance.solve(self.xt)
         gram = solved_x @ self.xt.T
         beta_covariance = np.linalg.inv(gram)
         beta = beta_covariance @ (solved_x @ self.y)
         residuals = self.y - beta @ self.xt
         squares = float(residuals @ covariance.solve(residuals))
-        freedom = structure.n_units - len(beta)
+        freedom = int(self.counts.sum()) - len(beta)
         determinants = covariance.log_determinant + np.linalg.slogdet(gram)[1]
         log_likelihood = -float(determinants + freedom * np.log(squares)) / 2
         if not with_targets:
             return log_likelihood, None
 
-        g1, weights, _ = known_parameter_mse(covariance, ratio, rest)
-        own_rows = rest.take(structure.between(self.xt).transpose(1, 0, 2))
-        loadings = (rest.x - np.einsum("mpa,ma->mp", own_rows, weights)).T
-        effects = np.einsum("ma,ma->m", weights, rest.take(structure.between(residuals)))
+        effects, g1, loadings, shared = self._predicted(values, covariance, residuals)
         unit_variance = squares / max(freedom - 2, 0.5)
         unscaled = np.maximum(g1, 0) + quadratic_forms(loadings, beta_covariance) + rest.error_share
         means = self.known + rest.x @ beta + effects
         return log_likelihood, Joint(
-            1.0, means, unit_variance * unscaled, loadings, unit_variance * beta_covariance
+            1.0,
+            means,
+            unit_variance * unscaled,
+            loadings,
+            unit_variance * beta_covariance,
+            None if shared is None else partial(_scaled, shared, unit_variance),
         )
 
     @cached_property
@@ -105,3 +108,48 @@ class UnitPosterior(Posterior):
             np.array([joint.means for joint in self._joints]),
             np.array([joint.variances for joint in self._joints]),
         )
+
+
+def _scaled(
+    variances: Callable[[sparse.csr_array], Array], factor: float, sums: sparse.csr_array
+) -> Array:
+    return factor * variances(sums)
+
+
+@dataclass(frozen=True)
+class UnitPosterior(RatioPosterior):
+    """For one level of areas. `ratio` is the fit's G / sigma2_e."""
+
+    structure: ReducedStructure
+    ratio: Array
+
+    @property
+    def _axes(self) -> list[Axis]:
+        """The variances of the effects, then their partial correlations."""
+        size, n_areas = len(self.ratio), len(self.counts)
+        typical = float(np.median(1 / self.counts))
+        variances = [VarianceAxis(max(v, 0), typical, n_areas) for v in self.ratio.diagonal()]
+        return [*variances, *[CorrelationAxis(0.0, 1.0, n_areas)] * (size * (size - 1) // 2)]
+
+    def _ratio_at(self, values: Array) -> Array:
+        size = len(self.ratio)
+        correlations = np.eye(size)
+        correlations[np.tril_indices(size, -1)] = values[size:]
+        # Each row of a Cholesky factor spends its unit length on one column after another.
+        unspent = np.cumprod(1 - correlations**2, axis=1)
+        root = correlations * np.sqrt(np.hstack([np.ones((size, 1)), unspent[:, :-1]]))
+        root *= np.sqrt(values[:size, None])
+        return root @ root.T
+
+    def _covariance(self, values: Array) -> ReducedCovariance:
+        ratio = self._ratio_at(values)
+        return self.structure.at(np.append(ratio[np.triu_indices(len(ratio))], 1.0))
+
+    def _predicted(self, values: Array, covariance: Covariance, residuals: Array) -> AtRatio:
+        assert isinstance(covariance, ReducedCovariance)
+        structure, rest = self.structure, self.rest
+        g1, weights, _ = known_parameter_mse(covariance, self._ratio_at(values), rest)
+        own_rows = rest.take(structure.between(self.xt).transpose(1, 0, 2))
+        loadings = (rest.x - np.einsum("mpa,ma->mp", own_rows, weights)).T
+        effects = np.einsum("ma,ma->m", weights, rest.take(structure.between(residuals)))
+        return AtRatio(effects, g1, loadings)

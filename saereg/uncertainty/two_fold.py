@@ -1,0 +1,227 @@
+"""The best predictor of a two-fold model, and the analytic MSE of any weighted sum of its targets.
+
+The notation is that of `covariance/two_fold.py`. Within one area, a sum holds Σ c_k (u + v_k).
+With L = Σ c κ, its BLUP gives the area's mean residuals the weights b_k = a_k (σv² c_k + P L), and
+
+    g1 = σv² Σ c² κ + L² P      g2 = l'Q l      g3 = Σ_kl J_kl m_k'V⁻¹m_l
+
+Here l is what the weights leave of the sum's covariates, Q = (X'V⁻¹X)⁻¹, J is the inverse of the
+ML information, and m_k = V ∂b/∂θ_k. Areas are independent, so g1 and g3 add over them. The
+estimator g1 + g2 + 2 g3 is Prasad and Rao's (1990), with Datta and Lahiri's (2000) term for ML.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from saereg._arrays import Array, Positions
+from saereg.covariance.base import Covariance
+from saereg.covariance.layer import OWN_VARIANCE
+from saereg.covariance.two_fold import TwoFold
+from saereg.solvers.likelihood import is_adjusted, is_restricted
+from saereg.uncertainty.mse import Mse, positive_or_fallback
+
+
+def values_at(values: Array, positions: Positions, absent: float = 0.0) -> Array:
+    """Along the last axis, with `absent` where a position is -1."""
+    return np.where(positions >= 0, values[..., positions], absent)
+
+
+class Places(NamedTuple):
+    """Where some sub-areas lie in a model.
+
+    Attributes
+    ----------
+    subareas, areas
+        Their positions among the model's sub-areas and among its areas, or -1.
+    parents
+        A number for each one's area, whether or not the model has it.
+    """
+
+    subareas: Positions
+    areas: Positions
+    parents: Positions
+
+    def effects(self, parts: list[Array]) -> Array:
+        """u + v, from the model's effects of areas and of sub-areas."""
+        return values_at(parts[0], self.areas) + values_at(parts[1], self.subareas)
+
+
+@dataclass(frozen=True)
+class TwoFoldBlup:
+    """The prediction of z (u + v) for each target, at known parameters."""
+
+    covariance: TwoFold
+    places: Places
+    z: Array
+
+    def predict(self, residuals: Array) -> Array:
+        """From the sub-areas' mean residuals, along the last axis."""
+        return self.z * self.places.effects(self.covariance.split(residuals))
+
+    @cached_property
+    def unexplained(self) -> Array:
+        """z κ."""
+        return self.z * values_at(self.covariance.unexplained, self.places.subareas, 1.0)
+
+    @cached_property
+    def _area_variances(self) -> Array:
+        """P."""
+        covariance = self.covariance
+        return values_at(covariance.area_variances, self.places.areas, covariance.sigma2_u)
+
+    @property
+    def g1(self) -> Array:
+        own = self.covariance.sigma2_v * self.z * self.unexplained
+        return own + self.unexplained**2 * self._area_variances
+
+    def shared(self, sums: sparse.csr_array) -> Array:
+        """Σ_(i≠j) c_i c_j κ_i κ_j P over the pairs in one area: what they add to each sum's g1."""
+        loadings = self.unexplained * np.sqrt(self._area_variances)
+        parents = self.places.parents
+        by_area = _within_areas(sums, loadings, parents, parents.max() + 1)
+        return by_area.power(2).sum(axis=1) - sums.power(2) @ loadings**2
+
+    def weights(self, targets: Positions) -> Array:
+        """b: a row for each of these targets, and a column for each of the model's sub-areas."""
+        covariance, places = self.covariance, self.places
+        is_own = places.subareas[targets, None] == np.arange(len(covariance.parents))
+        is_in_area = places.areas[targets, None] == covariance.parents
+        own = covariance.sigma2_v * self.z[targets, None] * is_own
+        through_area = (self.unexplained * self._area_variances)[targets, None] * is_in_area
+        return covariance.precisions * (own + through_area)
+
+
+def _within_areas(
+    sums: sparse.csr_array, values: Array, areas: Positions, n_areas: int
+) -> sparse.csr_array:
+    """Σ c values for each sum and area, leaving out the targets whose area is -1."""
+    inside = np.flatnonzero(areas >= 0)
+    entries = (values[inside], (inside, areas[inside]))
+    return sums @ sparse.csr_array(entries, shape=(len(areas), n_areas))
+
+
+class _Sums:
+    """Totals over sub-areas of c_k own_k + L common_k, the form that every m takes.
+
+    `common` reaches all of an area's sub-areas, in the sum or not. Totalling it by area first keeps
+    the work linear.
+    """
+
+    def __init__(self, blup: TwoFoldBlup, sums: sparse.csr_array) -> None:
+        self.blup = blup
+        self.sums = sums
+        self.reach = self._by_area(blup.unexplained)  # L
+
+    def _by_area(self, values: Array) -> sparse.csr_array:
+        n_areas = len(self.blup.covariance.area_shrinkage)
+        return _within_areas(self.sums, values, self.blup.places.areas, n_areas)
+
+    def _by_target(self, values: Array) -> Array:
+        return self.blup.z * values_at(values, self.blup.places.subareas)
+
+    def squares(self, own: Array, common: Array, weights: Array) -> Array:
+        """Σ weights m² for each sum."""
+        alone = self.sums.power(2) @ (self.blup.z * self._by_target(weights * own**2))
+        mixed = self.reach.multiply(self._by_area(self._by_target(weights * own * common)))
+        together = self.reach.power(2) @ self.blup.covariance.collect(weights * common**2)
+        return alone + 2 * mixed.sum(axis=1) + together
+
+    def through_inverse(self, own: Array, common: Array) -> Array:
+        """m'V⁻¹m = Σ a m² - P (Σ a m)² for each sum."""
+        covariance = self.blup.covariance
+        a = covariance.precisions
+        totals = self._by_area(self._by_target(a * own))
+        totals += self.reach @ sparse.diags_array(covariance.collect(a * common))
+        return self.squares(own, common, a) - totals.power(2) @ covariance.area_variances
+
+
+class MseTerms(NamedTuple):
+    """For each sum. `bias` is what the bias of the variances' estimator adds to g1."""
+
+    g1: Array
+    g2: Array
+    g3: Array
+    bias: Array
+
+    def mse(self, added: Array | float = 0.0) -> Mse:
+        unbiased = self.g1 + self.g2 + 2 * self.g3 + added
+        return positive_or_fallback(unbiased - self.bias, unbiased, "its bias correction")
+
+
+class ParameterErrors(NamedTuple):
+    """Q; a root of J, whose columns are independent errors of θ; and the bias of θ."""
+
+    beta_covariance: Array
+    theta_root: Array
+    theta_bias: Array
+
+    @classmethod
+    def of(
+        cls, xt: Array, covariance: Covariance, information: Array, method: str, sigma2_u: float
+    ) -> "ParameterErrors":
+        """The bias is J h, with h the mean of the score as in `analytic.correlated_mse`."""
+        solved_x = covariance.solve(xt)
+        beta_covariance = np.linalg.inv(solved_x @ xt.T)
+        scale = np.sqrt(information.diagonal())
+        sizes, directions = np.linalg.eigh(information / np.outer(scale, scale))
+        kept = sizes > 1e-12 * sizes[-1]
+        root = directions[:, kept] / np.sqrt(sizes[kept]) / scale[:, None]
+        score_bias = np.zeros(len(scale))
+        if not is_restricted(method):
+            products = covariance.derivatives(solved_x) @ solved_x.T
+            score_bias -= np.einsum("kab,ab->k", products, beta_covariance) / 2
+        if is_adjusted(method):
+            score_bias[OWN_VARIANCE] += 1 / sigma2_u
+        return cls(beta_covariance, root, root @ (root.T @ score_bias))
+
+
+def mse_terms(
+    blup: TwoFoldBlup,
+    loadings: Array,
+    errors: ParameterErrors,
+    counts: Array | None,
+    sums: sparse.csr_array | None,
+) -> MseTerms:
+    """For each row of `sums`, or without it for each target.
+
+    `loadings` is the targets' (p, T) l. `counts` holds the sub-areas' n if sigma2_e is estimated.
+
+        θ_k    m_k                  ∂g1/∂θ_k
+        σu²    L/(1 + σu² Σa)       m², once for each area
+        σv²    c - b                Σ m²
+        σe²    -b/n                 Σ n m²
+    """
+    if sums is None:
+        sums = sparse.eye_array(len(blup.z), format="csr")
+    g1 = sums.power(2) @ blup.g1 + blup.shared(sums)
+    left = sums @ loadings.T
+    g2 = np.einsum("rp,rp->r", left @ errors.beta_covariance, left)
+
+    covariance, totals = blup.covariance, _Sums(blup, sums)
+    a = covariance.precisions
+    through_area = covariance.spread(covariance.area_variances) * a
+    own = [np.zeros(len(a)), covariance.unexplained]
+    common = [covariance.spread(covariance.area_shrinkage), -through_area]
+    if counts is not None:
+        own.append(-covariance.sigma2_v * a / counts)
+        common.append(-through_area / counts)
+    g3 = sum(totals.through_inverse(error @ own, error @ common) for error in errors.theta_root.T)
+
+    bias = np.zeros(len(g1))
+    if errors.theta_bias.any():
+        places = blup.places
+        left_of_u = blup.unexplained * values_at(covariance.area_shrinkage, places.areas, 1.0)
+        by_area = _within_areas(sums, left_of_u, places.parents, places.parents.max() + 1)
+        outside = sums.power(2) @ (blup.z**2 * (places.subareas < 0))
+        gradient = [
+            by_area.power(2).sum(axis=1),
+            totals.squares(own[1], common[1], np.ones(len(a))) + outside,
+        ]
+        if counts is not None:
+            gradient.append(totals.squares(own[2], common[2], counts))
+        bias = errors.theta_bias @ gradient
+    return MseTerms(g1, g2, np.maximum(g3, 0), bias)
