@@ -65,7 +65,7 @@ def export_indicators(
 ) -> None:
     """All indicators in one table. The diagnostics and plots are those of the first."""
     record = first_of(records)
-    target = _checked_path(path, len(records) * len(record.layout.all_areas))
+    target = _checked_path(path, len(records) * len(record.layout.targets.rows.index))
     choose_recipe(record, options)
     with noted_warnings() as notes:
         done = bootstrapped(records, options)

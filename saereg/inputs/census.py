@@ -96,11 +96,19 @@ class Census:
                 )
         return units
 
-    def occupied(self) -> pd.DataFrame | Path:
-        """The source, less a frame's empty cells, for looking up columns by area."""
-        if self.count is None or isinstance(self.source, Path):
-            return self.source
-        return self.source[self.units(Table(self.source, "census", self.source.index)) > 0]
+    def distinct(self, names: Sequence[str]) -> Table | None:
+        """The combinations of some columns that occupied rows have; None if one is not there."""
+        is_frame = isinstance(self.source, pd.DataFrame)
+        if not is_frame and not set(names) <= set(self.columns):
+            return None
+        found = []
+        for frame in self.frames([*names, *filter(None, [self.count])]):
+            table = Table(frame, "census", frame.index)
+            if not all(name in table for name in names):
+                return None
+            columns = pd.DataFrame({name: table.column(name).array for name in names})
+            found.append(columns[self.units(table) > 0].drop_duplicates())
+        return Table.of(pd.concat(found, ignore_index=True), "census")
 
 
 class CensusChunk(NamedTuple):

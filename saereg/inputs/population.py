@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
@@ -50,6 +50,11 @@ class Population:
     def ranks(self) -> Positions:
         """The areas' places in the order of their labels, in which random numbers are drawn."""
         return sorted_codes(self.labels)[0]
+
+    def in_order(self) -> "Population":
+        order = np.argsort(self.ranks)
+        columns = {field.name: getattr(self, field.name) for field in fields(self)}
+        return replace(self, **{k: v[order] for k, v in columns.items() if v is not None})
 
 
 def read_population(

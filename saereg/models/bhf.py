@@ -1,7 +1,7 @@
 """The unit-level model of Battese, Harter and Fuller."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,9 +9,6 @@ import numpy as np
 
 from saereg._arguments import one_of
 from saereg._arrays import Mask
-from saereg.covariance.layer import Groups
-from saereg.covariance.two_fold import TwoFoldUnits
-from saereg.covariance.units import ReducedStructure
 from saereg.estimators.methods import Classical
 from saereg.estimators.nested_error import NestedError
 from saereg.estimators.two_fold_unit import TwoFoldNestedError
@@ -179,11 +176,7 @@ def solve_nested_error(
     units = given.units(basis, random_basis)
     reduction = Reduction(units)
     given.require_identified(reduction, penalised=plan is not None)
-    problem = reduction.problem()
-    if design.parents is not None:
-        assert isinstance(problem.structure, ReducedStructure)
-        areas = Groups(np.bincount(design.parents))
-        problem = replace(problem, structure=TwoFoldUnits(problem.structure, areas))
+    problem = given.problem(reduction)
     theta = unit_starting_values(start, problem.structure.parameters, design.terms.names)
     if plan is None:
         solution, tuned = solve_classical(problem, method, theta, control), None

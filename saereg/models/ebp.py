@@ -240,8 +240,7 @@ def _read(spec: EbpSpec) -> tuple[UnitInput, Census]:
         )
     assert isinstance(given.call.spec, EbpSpec)
     kept = replace(given.call.spec, census=census.source, census_count=census.count)
-    call, sources = replace(given.call, spec=kept), {"census": census.occupied()}
-    return replace(given, call=call, sources=sources), census
+    return replace(given, call=replace(given.call, spec=kept), sources={"census": census}), census
 
 
 def _describe(

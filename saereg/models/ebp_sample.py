@@ -116,10 +116,12 @@ class FittedSample:
         """Cells and areas without a sample are numbered after the sampled ones."""
         design, is_new = self.given.design, population.sampled < 0
         targets = np.where(is_new, len(design.areas) + np.cumsum(is_new) - 1, population.sampled)
-        if design.parents is None or population.parents is None:
+        if design.parents is None:
             return Places(np.arange(len(design.areas) + is_new.sum()), targets)
-        known = design.locate(population.labels)[1][is_new]
-        others = design.parents.max() + 1 + pd.factorize(population.parents)[0][is_new]
+        assert population.parents is not None
+        assert population.sampled_parents is not None
+        known = population.sampled_parents[is_new]
+        others = design.parents.max() + 1 + population.parents[is_new]
         return Places(np.append(design.parents, np.where(known >= 0, known, others)), targets)
 
     def direct(

@@ -145,7 +145,7 @@ def _fit(spec: LogitUnitSpec) -> Fit:
             sizes=population.sizes,
             ranks=population.ranks,
         )
-    source, occupied = (None, None) if census is None else (census.source, census.occupied())
+    source = None if census is None else census.source
     call = Call(logit_unit, parsed, replace(spec, data=table.frame, census=source))
-    layout = UnitLayout(design, population, {"census": occupied}, order)
+    layout = UnitLayout(design, population, {"census": census}, order)
     return Fit(record_fit(call, model, layout, None if counts is None else counts.quantity))

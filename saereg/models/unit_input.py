@@ -8,6 +8,9 @@ import numpy as np
 from saereg._arrays import Positions
 from saereg.analysis.call import Call
 from saereg.analysis.record import record_fit
+from saereg.covariance.layer import Groups
+from saereg.covariance.two_fold import TwoFoldUnits
+from saereg.covariance.units import ReducedStructure
 from saereg.estimators.interfaces import Model
 from saereg.exceptions import InputError
 from saereg.formula.terms import response_values
@@ -25,6 +28,7 @@ from saereg.inputs.units import (
 from saereg.models.specs import UnitSpec
 from saereg.results.fit import Fit
 from saereg.results.unit_layout import UnitLayout
+from saereg.solvers.records import LinearProblem
 from saereg.solvers.reduction import Reduction, Units
 from saereg.survey.design import Design
 from saereg.survey.survey import Survey, sample_of
@@ -88,9 +92,9 @@ class UnitInput:
             warn_of_bent_response(parsed.response_text)
 
         area_data = None if areas is None else areas.frame
-        source, occupied = (None, None) if census is None else (census.source, census.occupied())
+        source = None if census is None else census.source
         kept = replace(spec, data=data, pop_means=pop_means, area_data=area_data, census=source)
-        sources = {"pop_means": pop_means, "area_data": area_data, "census": occupied}
+        sources = {"pop_means": pop_means, "area_data": area_data, "census": census}
         survey = None if survey is None else survey.take(design.used)
         return cls(Call(function, parsed, kept), design, population, sources, survey)
 
@@ -113,6 +117,15 @@ class UnitInput:
         return Units(
             design.y, basis.apply(design.x).T, random_basis.apply(design.z).T, design.codes
         )
+
+    def problem(self, reduction: Reduction) -> LinearProblem:
+        """The reduced sample, whose groups lie in areas if the model is two-fold."""
+        problem, parents = reduction.problem(), self.design.parents
+        if parents is None:
+            return problem
+        assert isinstance(problem.structure, ReducedStructure)
+        areas = Groups(np.bincount(parents))
+        return replace(problem, structure=TwoFoldUnits(problem.structure, areas))
 
     def unsampled_units(self, units: Units, basis: Basis, random_basis: Basis) -> UnsampledUnits:
         """The unsampled part of each area of the population; none without a population."""

@@ -100,7 +100,7 @@ class PovertyFit(_EbpFit):
         """The Monte Carlo error of each estimate, by area; zero where none was simulated."""
         shared = tables.model_of(self._record).shared
         return pd.DataFrame(
-            shared.prediction.simulation_errors, self._record.layout.all_areas.copy()
+            shared.prediction.simulation_errors, self._record.layout.targets.rows.index.copy()
         )
 
     def predict(self, type: Names = None, c: float | None = None, newdata: Any = None) -> Any:

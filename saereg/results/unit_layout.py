@@ -12,6 +12,7 @@ from saereg.analysis.layout import NewData, Observations, Rows, SampledAreas, Ta
 from saereg.estimators.interfaces import NewRows
 from saereg.exceptions import InputError, counted
 from saereg.formula.variables import complete_rows
+from saereg.inputs.census import Census
 from saereg.inputs.population import Population
 from saereg.inputs.units import UnitDesign
 from saereg.results.subareas import effect_frame, effect_samples, locate_rows, sampled_and_not
@@ -172,6 +173,8 @@ class UnitLayout:
             return pd.Series(self.targets.rows.index.get_level_values(name))
         for source, frame in self.sources.items():
             table = Table.of(frame, source) if isinstance(frame, pd.DataFrame) else None
+            if isinstance(frame, Census):
+                table = frame.distinct([*self.design.formula.grouping, name])
             if table is not None and name in table:
                 return self._one_value_per_area(table, name, argument)
         if name == "N" and self.sizes is not None:

@@ -51,10 +51,9 @@ def test_estimates_lie_within_the_monte_carlo_error_of_r(name):
         theirs = theirs.drop(columns="quintile_share")
     fit = fit_like(name, theirs)
     assert_same_fit(fit, expected, "shift" in name)
+    ours = values(fit)
     if "region" in name:
         ours = fit.aggregate("region", B=2).estimate.unstack("indicator")
-    else:
-        ours = values(fit)
     scores = ((ours - theirs) / errors)[theirs.columns]
     assert scores.notna().all(axis=None)
     assert scores.abs().max().max() < 5.5
