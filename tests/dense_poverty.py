@@ -30,7 +30,8 @@ def indicators(y, w, line):
         return np.take_along_axis(y, (reached >= p).argmax(axis=1)[:, None], 1)
 
     def mean_of(part):
-        return (shares * y * part).sum(axis=1) / (shares * part).sum(axis=1)
+        means = (shares * y * part).sum(axis=1) / (shares * part).sum(axis=1)
+        return np.where(means > 0, means, np.nan)
 
     with np.errstate(invalid="ignore"):
         found["quintile_share"] = mean_of(y > first(0.8 - 1e-11)) / mean_of(y <= first(0.2 - 1e-11))

@@ -1,5 +1,6 @@
 """The model checks of a fit."""
 
+import contextlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -68,6 +69,10 @@ def diagnose(record: FitRecord, table: pd.DataFrame, w: object, cv_threshold: fl
         distances = cooks_distance(areas.totals(checks.influence.scores), checks.influence.gram)
 
     sampling_var = table["direct_se"].to_numpy() ** 2
+    if targets.pooled_var is not None:
+        # Variances from a few PSUs would reject a true model. With one to an area there are none.
+        with contextlib.suppress(InputError):
+            sampling_var = targets.pooled_var()
     if checks.binomial is not None:
         # An area without cases has a direct variance of zero, which would reject any model.
         estimate = table["estimate"].to_numpy()

@@ -39,6 +39,8 @@ class Targets:
     variance_of_sums
         Where the direct estimates are not independent: from each row's group and factor, the
         sampling variance of each group's sum.
+    pooled_var
+        Where `sampling_var` may rest on a few PSUs: gives steadier variances, for tests.
     """
 
     rows: Rows
@@ -46,6 +48,7 @@ class Targets:
     sampling_var: Array
     sampled: Mask
     variance_of_sums: Callable[[Positions, Array], Array] | None = None
+    pooled_var: Callable[[], Array] | None = None
 
 
 class Observations(NamedTuple):

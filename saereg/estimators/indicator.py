@@ -100,8 +100,10 @@ class IndicatorModel:
         self, with_errors: bool, n_replicates: int, rng: Seed, n_jobs: int, progress: bool | None
     ) -> Replicates:
         shared, wanted = self.shared, [self.indicator] * with_errors
+        # Coefficients can only be compared under one transformation.
+        sample = shared.sample if with_errors else replace(shared.sample, best=None)
         found = self.finished or bootstrap_indicators(
-            shared.sample,
+            sample,
             IndicatorPredictor(wanted, shared.digest),
             n_replicates,
             rng,

@@ -131,7 +131,7 @@ def ebp(
     >>> fit = sae.ebp("income ~ assets + education + (1 | county)", sample, census, line=10_000)
     >>> table = fit["head_count"].estimates(B=50, rng=0)
     >>> table.loc["Caldwell", ["direct", "estimate"]].astype(float).round(2).tolist()
-    [0.4, 0.29]
+    [0.4, 0.26]
     """
     spec = EbpSpec(
         formula=formula,

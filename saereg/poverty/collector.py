@@ -14,7 +14,7 @@ from saereg.poverty.grid import LAGRANGE, Points
 
 # A key packs an area, a level of the poverty line and a slot of x'β into one number.
 _SLOTS, _LEVELS = 2**14, 2**16
-_LINE_STEP = 0.02
+_LINE_STEP = 0.0025
 _LINKED = 0
 MOST_KEPT = 5_000_000
 

@@ -1,6 +1,6 @@
 """What is kept of a census, after reading it once.
 
-A *part* is the households of an area that share a poverty line, to within 2%. The linked ones,
+A *part* is the households of an area that share a poverty line, to within 0.25%. The linked ones,
 whose incomes are known, are a part of their own.
 """
 

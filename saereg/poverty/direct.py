@@ -32,7 +32,11 @@ class DirectIndicators:
     lines: Array
 
     def estimate(
-        self, indicator: Indicator, groups: Positions, factors: Array | None = None
+        self,
+        indicator: Indicator,
+        groups: Positions,
+        factors: Array | None = None,
+        pooled: bool = False,
     ) -> tuple[Array, Array]:
         """The estimate and variance for each group of targets; `factors` reweights the targets."""
         estimate, variance = np.full((2, groups.max() + 1), np.nan)
@@ -50,7 +54,7 @@ class DirectIndicators:
         if indicator.is_poverty:
             y = poverty_values(indicator.kind, y, self.lines[rows])
         found = direct_estimates(
-            named_statistic(indicator.kind, self.is_declared), design, y, codes
+            named_statistic(indicator.kind, self.is_declared), design, y, codes, pooled=pooled
         )
         estimate[present], variance[present] = found.estimate, found.variance
         return estimate, variance

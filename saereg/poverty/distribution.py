@@ -71,20 +71,24 @@ class _Kernels:
 
 
 class _Cut:
-    """Where each row of a rising table reaches a level, and other tables' values there."""
+    """Where each row of a rising table reaches its levels, and other tables' values there."""
 
     def __init__(self, table: Array, level: Array) -> None:
-        below = np.clip(np.argmax(table >= level[:, None], axis=1) - 1, 1, table.shape[1] - 3)
-        self._places = (np.arange(len(table)) * table.shape[1] + below)[:, None] + np.arange(-1, 3)
+        below = (np.argmax(table >= level[..., None], axis=-1) - 1).clip(1, table.shape[1] - 3)
+        self._places = np.add.outer(
+            np.arange(-1, 3), np.arange(len(table)) * table.shape[1] + below
+        )
         a, b, c, d = self._cubic(table)
-        f = np.clip((level - a) / np.maximum(b + c + d, 1e-300), 0, 1)
+        f = ((level - a) / np.maximum(b + c + d, 1e-300)).clip(0, 1)
         for _ in range(2):
             slope = np.maximum(b + f * (2 * c + 3 * f * d), 1e-12)
-            f = np.clip(f - (a + f * (b + f * (c + f * d)) - level) / slope, 0, 1)
+            f = (f - (a + f * (b + f * (c + f * d)) - level) / slope).clip(0, 1)
         self._f, self.steps = f, below + f
 
     def _cubic(self, table: Array) -> Array:
-        return LAGRANGE.T @ table.take(self._places).T
+        """The coefficients of the cubic through the four nearest values."""
+        nearest = table.take(self._places)
+        return (LAGRANGE.T @ nearest.reshape(4, -1)).reshape(nearest.shape)
 
     def value(self, table: Array) -> Array:
         a, b, c, d = self._cubic(table)
@@ -131,45 +135,37 @@ class _Areas:
         return Values(ratio * (1 + yy) - yd, dd - 2 * ratio * yd + ratio**2 * yy)
 
     @functools.cached_property
-    def _fifths(self) -> list[tuple[Array, _Cut]]:
-        """The share of the weight at or below each quantile, which includes the household there."""
-        found = []
-        for p in (0.2, 0.8):
-            near = _Cut(self.below, np.full(len(self.below), p))
-            own = near.value(self.squared_density) / np.maximum(near.value(self.density), 1e-12)
-            share = self.sizes.first_to_reach(p) + own / 2
-            found.append((share, _Cut(self.below, share)))
-        return found
+    def _fifths(self) -> tuple[Array, _Cut, Array]:
+        """For the 20% and 80% quantiles: the share at or below each, where that is, and V/(2f).
+
+        The share includes the household at the quantile.
+        """
+        near = _Cut(self.below, np.outer([0.2, 0.8], np.ones(len(self.below))))
+        own = near.value(self.squared_density) / np.maximum(near.value(self.density), 1e-12)
+        shares = np.array([self.sizes.first_to_reach(p) for p in (0.2, 0.8)]) + own / 2
+        cut = _Cut(self.below, shares)
+        return shares, cut, cut.value(self.variance) / np.maximum(2 * cut.value(self.density), 1e-3)
 
     def quintile_share(self, y: Array, partial: Array) -> Values:
         """From the bottom sum b and the top sum h. It is missing unless b is clear of zero."""
-        (low_share, low), (high_share, high) = self._fifths
-        bottom, rest = (
-            cut.value(partial)
-            + cut.value(self.variance)
-            * cut.slope(y)
-            / np.maximum(2 * cut.value(self.density), 1e-3)
-            for cut in (low, high)
-        )
+        (low_share, high_share), cut, blur = self._fifths
+        bottom, rest = cut.value(partial) + blur * cut.slope(y)
+        low, high = cut.value(y)[..., None]
         top = partial[:, -1] - rest
-        left = np.minimum(y - low.value(y)[:, None], 0)
-        right = np.maximum(y - high.value(y)[:, None], 0)
+        left, right = np.minimum(y - low, 0), np.maximum(y - high, 0)
         (ll, lr), (_, rr) = self.covariances(left, right).transpose(1, 2, 0)
         bottom = np.where(bottom > 2 * np.sqrt(np.maximum(ll, 0)), bottom, np.nan)
+        top = np.where(high_share < 1, top, np.nan)
         ratio = top / (1 - high_share) / (bottom / low_share)
         of_bottom, of_both = ll / bottom**2, lr / (bottom * top)
         noise = ratio**2 * (rr / top**2 - 2 * of_both + of_bottom)
         return Values(ratio * (1 + of_bottom - of_both), noise)
 
-    @functools.cached_property
-    def _realised(self) -> list[Array]:
-        """The realised F at three normal nodes: F + z √V."""
-        return [self.below + z * np.sqrt(self.variance) for z in normal_nodes(3)[0]]
-
-    def quantile(self, p: float) -> Array:
-        """The t at which each of those reaches the quantile's share, as (3, areas)."""
-        share = self.sizes.quantile_share(p)
-        steps = np.array([_Cut(table, share).steps for table in self._realised])
+    def quantiles(self, probabilities: Sequence[float]) -> Array:
+        """The t at which the realised F + z √V reaches each quantile's share, for three normal z."""
+        shares = np.array([self.sizes.quantile_share(p) for p in probabilities])
+        sd = np.sqrt(self.variance)
+        steps = np.array([_Cut(self.below + z * sd, shares).steps for z in normal_nodes(3)[0]])
         return self.kernels.t[0] + self.kernels.step * steps
 
 
@@ -187,17 +183,19 @@ def distribution_values(
     kernels = _Kernels(masses.points, unit_sd, tilt)
     nodes, weights = normal_nodes(n_nodes if effect_sd.any() else 1)
     found = {kind: np.zeros((2, len(effect_sd))) for kind in kinds}
+    probabilities = {kind: p for kind in kinds if (p := quantile_probability(kind)) is not None}
     size = max(_ENTRIES_AT_ONCE // len(kernels.t), 1)
     for rows in (slice(first, first + size) for first in range(0, len(effect_sd), size)):
         areas = _Areas(masses.take(rows), sizes.take(rows), kernels)
         errors = nodes[:, None] * effect_sd[rows]
-        for kind in kinds:
-            p = quantile_probability(kind)
-            if p is not None:
-                y = transformation.backward(areas.quantile(p) + errors[:, None])
-                means = normal_nodes(3)[1] @ y
-                noise = normal_nodes(3)[1] @ (y - means[:, None]) ** 2
-                found[kind][:, rows] = weights @ means, weights @ noise
+        if probabilities:
+            y = transformation.backward(
+                areas.quantiles([*probabilities.values()]) + errors[:, None, None]
+            )
+            means = np.einsum("z,vzqa->vqa", normal_nodes(3)[1], y)
+            noise = np.einsum("z,vzqa->vqa", normal_nodes(3)[1], (y - means[:, None]) ** 2)
+            for at, kind in enumerate(probabilities):
+                found[kind][:, rows] = weights @ means[:, at], weights @ noise[:, at]
         inequality = {"gini": areas.gini, "quintile_share": areas.quintile_share}
         wanted = [kind for kind in kinds if kind in inequality]
         for error, weight in zip(errors, weights, strict=True) if wanted else ():

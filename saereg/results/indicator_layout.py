@@ -26,7 +26,11 @@ class IndicatorLayout(UnitLayout):
         positions = np.arange(len(self.weights))
         estimate, variance = self.direct.estimate(self.indicator, positions)
         sampled = self.population.sampled >= 0
-        return Targets(Rows(self.population.labels, positions), estimate, variance, sampled)
+        rows = Rows(self.population.labels, positions)
+        return Targets(rows, estimate, variance, sampled, pooled_var=self._pooled_variances)
+
+    def _pooled_variances(self) -> Array:
+        return self.direct.estimate(self.indicator, np.arange(len(self.weights)), pooled=True)[1]
 
     @property
     def sizes(self) -> Array:

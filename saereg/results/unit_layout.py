@@ -81,10 +81,18 @@ class UnitLayout:
         sampled = population.sampled >= 0
         if self.survey is not None:
             means, variances = map(sample.take, design_means(self.survey, design.y, design.codes))
-            return Targets(rows, means, variances, sampled, self._variance_of_sums)
+            return Targets(
+                rows, means, variances, sampled, self._variance_of_sums, self._pooled_variances
+            )
         means, variances = sample_means(design.y, design.codes, design.trials)
         correction = unsampled_share(sample.take(design.n_units), population.sizes)
         return Targets(rows, sample.take(means), sample.take(variances) * correction, sampled)
+
+    def _pooled_variances(self) -> Array:
+        assert self.survey is not None
+        assert self.population is not None
+        found = design_means(self.survey, self.design.y, self.design.codes, pooled=True)[1]
+        return Rows(self.population.labels, self.population.sampled).take(found)
 
     def _variance_of_sums(self, groups: Positions, factors: Array) -> Array:
         """The design variance of Σ a_i ȳ_i, which counts the PSUs and strata that areas share.

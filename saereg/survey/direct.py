@@ -81,9 +81,11 @@ def direct_estimates(
     return (_pooled if pooled else _own)(statistic, units, design)
 
 
-def design_means(design: Design, y: Array, codes: Positions) -> tuple[Array, Array]:
+def design_means(
+    design: Design, y: Array, codes: Positions, pooled: bool = False
+) -> tuple[Array, Array]:
     """The weighted means and their variances; NaN for that of an area inside one PSU."""
-    found = direct_estimates(Ratio(), design, y, codes)
+    found = direct_estimates(Ratio(), design, y, codes, pooled=pooled)
     return found.estimate, found.variance
 
 

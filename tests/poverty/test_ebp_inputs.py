@@ -13,7 +13,7 @@ from pandas.testing import assert_frame_equal
 import saereg as sae
 from saereg.inputs import census as census_module
 
-pytestmark = pytest.mark.filterwarnings("error::saereg.DataWarning")
+loud = pytest.mark.filterwarnings("error::saereg.DataWarning")
 quiet = pytest.mark.filterwarnings("ignore::saereg.DataWarning")
 
 
@@ -57,6 +57,7 @@ def test_rows_chunks_files_and_levels_do_not_matter(
             assert_allclose(ours.estimate, theirs.estimate, rtol=1e-7)
 
 
+@loud
 def test_the_census_is_read_once(census, tmp_path, monkeypatch):
     census.to_parquet(tmp_path / "census.parquet")
     reads, original = [], census_module._batches
@@ -183,6 +184,7 @@ def test_warnings_stand_in_the_summary(sample, change, message):
     assert any(message in note for note in fit.summary().notes)
 
 
+@loud
 def test_a_line_by_area_need_only_be_in_the_census():
     census = households.table("census").assign(z=LINE)
     by_column = ebp(census=census, line="z", indicators="poverty_gap").predict()

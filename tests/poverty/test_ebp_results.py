@@ -125,3 +125,16 @@ def test_one_workbook_holds_all_indicators(fit, tmp_path):
     formats = {row[0].value: row[4].number_format for row in sheet.iter_rows(min_row=2)}
     assert (formats["mean"], formats["head_count"]) == ("#,##0", "#,##0.0000")
     assert "quantile_90" in (tmp_path / "poverty.html").read_text("utf-8")
+
+
+@pytest.mark.filterwarnings("ignore::saereg.DataWarning")
+def test_variances_from_few_clusters_do_not_reject_a_true_model():
+    data, census = sae.datasets.load_synthetic_survey(), sae.datasets.load_synthetic_census()
+    survey = sae.Survey(data, weights="weight", strata="stratum", cluster="psu")
+    formula = "income ~ assets + education + urban + employed + members + (1 | county)"
+    fit = sae.ebp(formula, survey, census, line=10_000, indicators="head_count")
+    assert fit.diagnostics(**QUICK).tests.p_value["brown"] > 0.05
+
+
+def test_parameter_draws_keep_the_transformation(fit):
+    assert_allclose(fit.bootstrap(100, rng=0).std()[fit.params.index], fit.bse, rtol=0.3)

@@ -133,6 +133,7 @@ def test_the_bootstrap_matches_whole_censuses_drawn_and_refitted(sample, census,
     """Without a link, the sample is drawn apart from the census."""
     names = ["mean", "head_count", "gini", "quintile_share", "quantile_25"]
     names = names[:2] if link else names
+    census = households.table("census") if formula == TWO_FOLD else census
     census = census[census.area <= 18] if by == "region" else census[census.area <= 12]
     sample = sample[sample.id.isin(census.id)]
     fit = ebp(formula, sample, census, indicators=names, link=link)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import saereg as sae
 from saereg.analysis.diagnostics import Diagnostics
+from saereg.results.poverty_fit import PovertyFit
 
 PROMISED = Path(__file__).parents[1] / "public_interface.txt"
 CONSTRUCTED_BY_USERS = (sae.Lasso, sae.Ridge, sae.ElasticNet, sae.Survey)
@@ -22,7 +23,12 @@ def interface():
     for prefix, module in (("", sae), ("datasets.", sae.datasets), ("sim.", sae.sim)):
         yield from (described(prefix + name, getattr(module, name)) for name in module.__all__)
     classes = {"Fit": sae.Fit, "sim.Pipeline": sae.sim.Pipeline, "sim.Results": sae.sim.Results}
-    for prefix, kind in {**classes, "Diagnostics": Diagnostics, "Survey": sae.Survey}.items():
+    for prefix, kind in {
+        **classes,
+        "Diagnostics": Diagnostics,
+        "Survey": sae.Survey,
+        "PovertyFit": PovertyFit,
+    }.items():
         for name in sorted({*dir(kind), *inspect.get_annotations(kind)}):
             if not name.startswith("_"):
                 yield described(f"{prefix}.{name}", getattr(kind, name, None))

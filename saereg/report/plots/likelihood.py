@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from saereg.report.plots.figure import COLORS, GREY, INK, SHADE, describe, new_figure
+from saereg.report.plots.figure import COLORS, GREY, INK, SHADE, describe, new_figure, style_axes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,5 +27,6 @@ def likelihood_plot(heights: pd.Series, chosen: float, label: str) -> "Figure":
         f"Dashed: the fit's value, {chosen:,.4g}. Shaded: a 95% interval, "
         f"{allowed.min():,.4g} to {allowed.max():,.4g}"
     )
+    style_axes(ax)
     describe(ax, "Choice of the transformation", label, "Log-likelihood below its top", remark)
     return figure
