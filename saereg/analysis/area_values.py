@@ -85,16 +85,58 @@ def by_area(layout: Layout, values: object, argument: str) -> Table:
 
 def _aligned(layout: Layout, values: pd.Series, argument: str) -> pd.Series:
     index = layout.targets.rows.index
+    if layout.is_two_fold and values.index.names == index.names[::-1]:
+        values = values.swaplevel()
     if values.index.equals(index):
         return values
+    if layout.is_two_fold and values.index.nlevels == 1:
+        is_by_row = values.index.equals(layout.source_index)
+        if not is_by_row or values.index.name in index.names:
+            return _by_one_level(index, values, argument)
+        if set(values.index) == set(index.get_level_values(1)):
+            raise _rows_or_labels(argument)
     if not values.index.equals(layout.source_index):
         return values.iloc[places_in(values.index, index, argument)]
     if set(values.index) == set(index):
-        raise InputError(
-            f"The index of {argument} could be row numbers or area labels. Pass the column's "
-            "name, or .to_numpy() for values in the order of the rows."
-        )
+        raise _rows_or_labels(argument)
     return values
+
+
+def _rows_or_labels(argument: str) -> InputError:
+    return InputError(
+        f"The index of {argument} could be row numbers or area labels. Pass the column's "
+        "name, or .to_numpy() for values in the order of the rows."
+    )
+
+
+def _by_one_level(index: pd.Index, values: pd.Series, argument: str) -> pd.Series:
+    """For sub-areas, from values labelled by area alone or by sub-area alone.
+
+    Numbered areas and sub-areas match each other's labels, so a match does not say which is meant.
+    """
+    outer, inner = index.names
+    name = values.index.name
+    if name not in index.names:
+        given = values.index.unique()
+        fitting = [
+            level
+            for level in index.names
+            if (match_labels(index.unique(level), given, "the estimates", argument) >= 0).all()
+        ]
+        if not index.get_level_values(inner).is_unique:
+            fitting = [outer]
+        if len(fitting) != 1:
+            raise InputError(
+                f"The labels of {argument} do not show whether they are those of {outer!r} or of "
+                f"{inner!r}. Pass a Series whose index has that name, or both as its levels."
+            )
+        name = fitting[0]
+    if name == outer and argument == "weights":
+        raise InputError(
+            f"weights has one value for each {outer!r}, but the estimates are of sub-areas. Give each "
+            f"its own weight: a column's name, or a Series indexed by {outer!r} and {inner!r}."
+        )
+    return values.iloc[places_in(values.index, index.get_level_values(name), argument)]
 
 
 def places_in(given: pd.Index, index: pd.Index, argument: str) -> Positions:

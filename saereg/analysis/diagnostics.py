@@ -128,6 +128,13 @@ def _moran(layout: Layout, checks: ModelChecks, w: object) -> tuple[float, float
         weights, _, places = place_areas(
             neighbours, all_areas, all_areas.name, "the fit", data, needed=areas.labels
         )
+        # Numbered sub-areas would be taken for the areas with the same numbers.
+        n_subareas = layout.targets.sampled.sum() if layout.is_two_fold else np.inf
+        if weights.shape[0] >= max(n_subareas, len(all_areas) + 1):
+            raise InputError(
+                f"Moran's I of a two-fold model compares its {len(all_areas):,} areas, but W has "
+                f"{weights.shape[0]:,} rows. Give the neighbours of the areas in {all_areas.name!r}."
+            )
     return statistics.moran(means, weights[places][:, places])
 
 

@@ -148,7 +148,7 @@ def _figures(record: FitRecord, table: pd.DataFrame, level: float) -> dict[str, 
     )
     return {
         "The model's estimates with their intervals, beside those from each area's sample alone.": (
-            estimates_plot(table, record.quantity, level)
+            estimates_plot(table, record.quantity, level, record.layout.is_two_fold)
         ),
         "The standard error as a share of the estimate, without and with the model.": cv_plot(cv),
         "If residuals and effects are normal, most points lie within the band.": (

@@ -20,7 +20,7 @@ from saereg.analysis.predictions import FOR_THIS_MODEL, Names, prediction_table
 from saereg.analysis.record import FitRecord
 from saereg.estimators.chosen_penalty import ChosenPenalty
 from saereg.exceptions import InputError, listing
-from saereg.inputs.shapes import match_shapes
+from saereg.inputs.shapes import match_shapes, match_subarea_shapes
 from saereg.report.plots.agreement import agreement_plot
 from saereg.report.plots.binned import binned_plot
 from saereg.report.plots.cv import cv_plot
@@ -113,7 +113,7 @@ def cv_figure(table: MseTable) -> "Figure":
 
 def _estimates(record: FitRecord, level: float = 0.95, **mse_options: Any) -> "Figure":
     table = estimate_table(record, level, EstimateOptions.of(mse_options, "plot('estimates')"))
-    return estimates_plot(table, record.quantity, level)
+    return estimates_plot(table, record.quantity, level, record.layout.is_two_fold)
 
 
 def _map(
@@ -128,7 +128,11 @@ def _map(
         raise InputError("plot('map') needs shapes=, a GeoDataFrame or the path of a map file.")
     # Match first, so that a wrong label does not cost a bootstrap.
     rows, labels, period = _one_period(record.layout, time)
-    outlines, positions = match_shapes(shapes, area, labels, getattr(record.layout, "frame", None))
+    if record.layout.is_two_fold:
+        outlines, positions = match_subarea_shapes(shapes, area, labels)
+    else:
+        data = getattr(record.layout, "frame", None)
+        outlines, positions = match_shapes(shapes, area, labels, data)
     table = estimate_table(record, 0.95, options)[["estimate", "cv"]]
     table = table.iloc[rows].reset_index(drop=True)
     return map_plot(outlines, table.reindex(positions), record.quantity, period)

@@ -59,6 +59,21 @@ class TwoFold(Layer):
         """P, the variance of each area's effect given the data."""
         return self.sigma2_u * self.area_shrinkage
 
+    @cached_property
+    def _most_precise(self) -> Positions:
+        """In each area, a sub-area with the largest a."""
+        assert self.groups is not None
+        a, starts = self.precisions, self.groups.starts
+        is_largest = a == self.spread(np.maximum.reduceat(a, starts))
+        return np.maximum.reduceat(np.arange(len(a)) * is_largest, starts)
+
+    def solve(self, r: Array) -> Array:
+        """a (r - û), both measured from the most precise sub-area, which û may all but equal."""
+        origin = r[..., self._most_precise]
+        gaps = r - self.spread(origin)
+        effects = self.area_variances * self.collect(self.precisions * gaps)
+        return self.precisions * (gaps - self.spread(effects - self.area_shrinkage * origin))
+
     @property
     def effect_shares(self) -> list[Array]:
         """Var(û)/σu² and Var(v̂)/σv²."""
@@ -85,6 +100,11 @@ class TwoFoldAreas(AreaStructure):
 
     areas: Groups
 
+    @classmethod
+    def grouping(cls, cells: AreaStructure, parents: Positions) -> "TwoFoldAreas":
+        """From independent cells that are sorted by area, and each one's area."""
+        return cls(cells.noise, cells.exact, areas=Groups(np.bincount(parents)))
+
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
         return _EFFECT_VARIANCES
@@ -100,6 +120,11 @@ class TwoFoldAreas(AreaStructure):
     @property
     def sampled_areas(self) -> Positions:
         return np.flatnonzero(self.areas.collect(self.observed.astype(int)))
+
+    @property
+    def exact_together(self) -> Mask:
+        """The cells without error whose area has another."""
+        return self.exact & self.areas.spread(self.areas.collect(self.exact.astype(int)) > 1)
 
     def n_effects(self, variance: str) -> int:
         return self.n_observations if variance == "sigma2_v" else len(self.sampled_areas)

@@ -9,7 +9,7 @@ import pandas as pd
 from saereg._arguments import one_of
 from saereg._arrays import Array, Mask
 from saereg.exceptions import DataWarning, InputError, listing, warn
-from saereg.formula.model_formula import ModelFormula, parse_formula
+from saereg.formula.model_formula import ModelFormula, check_nested, parse_formula
 from saereg.formula.terms import Terms, response_values
 from saereg.formula.variables import Variables, complete_rows
 from saereg.inputs.basis import require_columns
@@ -62,10 +62,13 @@ def area_table(table: Table, area: Hashable | None, time: Hashable | None = None
     return table.named(names, "area" if time is None else "row")
 
 
-def area_formula(formula: str, table: Table, reserved: Collection[Hashable]) -> ModelFormula:
-    """The formula of an area-level model, whose random effect is implied."""
+def area_formula(
+    formula: str, table: Table, reserved: Collection[Hashable], *, nested: bool = False
+) -> ModelFormula:
+    """The formula of an area-level model, whose random effect is implied unless it is `nested`."""
     parsed = parse_formula(formula, table.frame.columns, reserved)
-    if parsed.group is not None:
+    check_nested(parsed, nested)
+    if parsed.group is not None and parsed.subgroup is None:
         raise InputError(
             f"An area-level model already has a random effect for each area. Remove "
             f"{parsed.random_text} from the formula, and pass area={parsed.group!r}."

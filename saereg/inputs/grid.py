@@ -99,6 +99,11 @@ def build_grid(
     return grid
 
 
+def subarea_grid(table: Table) -> CellGrid:
+    """One cell for each row of a table named by (area, sub-area), area by area."""
+    return CellGrid(*sorted_codes(table.row_names))
+
+
 def _independent_grid(names: pd.Index, labelled: bool) -> CellGrid:
     """One cell per row, in the order of the labels if the rows have any."""
     if not labelled or names.is_monotonic_increasing:

@@ -73,6 +73,34 @@ def match_shapes(
     return frame.geometry.reset_index(drop=True), positions
 
 
+def match_subarea_shapes(
+    shapes: ShapesLike, area: object, labels: pd.Index
+) -> tuple["GeoSeries", Positions]:
+    """As `match_shapes` for pairs (area, sub-area). `area` may name both columns, or the second."""
+    frame = _as_geo_frame(shapes)
+    table = Table.of(pd.DataFrame(frame), "shapes")
+    outer, inner = labels.names
+    if area is None:
+        area = [outer, inner] if outer in table else inner
+    names = list(area) if isinstance(area, list | tuple) else [area]
+    if not 0 < len(names) <= 2 or names[-1] == outer or not all(name in table for name in names):
+        raise InputError(
+            f"The estimates are of sub-areas, so shapes needs the columns {outer!r} and {inner!r}, or "
+            "area= must name the two that hold these labels. One column will do if no sub-area's "
+            f"label recurs in another area. shapes has {listing(table.frame.columns, 12)}."
+        )
+    if len(names) == 2:
+        pairs = pd.MultiIndex.from_arrays([table.column(name) for name in names])
+        return match_shapes(frame.geometry.set_axis(pairs), None, labels)
+    subareas = labels.get_level_values(1)
+    if not subareas.is_unique:
+        raise InputError(
+            f"The labels {listing(subareas[subareas.duplicated()].unique())} of {inner!r} recur in "
+            f"several areas. Give shapes the column {outer!r} too, or name both columns in area=."
+        )
+    return match_shapes(frame, names[0], subareas)
+
+
 def _as_geo_frame(shapes: ShapesLike) -> "GeoDataFrame":
     geopandas = optional_module("geopandas", "geo", "Drawing a map")
     if isinstance(shapes, str | os.PathLike):

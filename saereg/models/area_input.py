@@ -11,19 +11,26 @@ from saereg.analysis.record import record_fit
 from saereg.covariance.area import AreaStructure
 from saereg.covariance.spatial import SpatialField
 from saereg.covariance.temporal import TemporalField
+from saereg.covariance.two_fold import TwoFoldAreas
 from saereg.estimators.area import AreaModel
 from saereg.estimators.methods import Method
+from saereg.exceptions import InputError
+from saereg.formula.model_formula import ModelFormula
 from saereg.inputs import areas, variances
+from saereg.inputs.area_data import one_row_per_area
 from saereg.inputs.areas import AreaDesign
 from saereg.inputs.basis import Basis, require_enough_rows
-from saereg.inputs.grid import CellGrid, build_grid
+from saereg.inputs.grid import CellGrid, build_grid, subarea_grid
 from saereg.inputs.penalties import ElasticNet
 from saereg.inputs.scales import Scale, scale_named, to_scale
+from saereg.inputs.subareas import require_two_levels
 from saereg.models.penalty_plan import PenaltyPlan, response_spread
 from saereg.models.specs import AreaSpec
 from saereg.results.area_layout import AreaLayout
 from saereg.results.fit import Fit
+from saereg.results.two_fold_layout import TwoFoldLayout
 from saereg.solvers.records import LinearProblem
+from saereg.tables.nested import areas_of
 from saereg.tables.table import Table
 
 
@@ -39,16 +46,28 @@ class AreaInput:
 
     @classmethod
     def read(
-        cls, function: Callable[..., Fit], spec: AreaSpec, variance_columns: Iterable[str] = ()
+        cls,
+        function: Callable[..., Fit],
+        spec: AreaSpec,
+        variance_columns: Iterable[str] = (),
+        *,
+        nested: bool = False,
     ) -> "AreaInput":
-        """`variance_columns` have a role of their own, so a dot in the formula leaves them out."""
+        """`variance_columns` have a role of their own, so a dot in the formula leaves them out.
+
+        `nested` says whether the model can take sub-areas.
+        """
         scale = scale_named(spec.transform, spec.effective_size)
-        table = areas.area_table(Table.of(spec.data), spec.area, spec.time)
+        table = Table.of(spec.data)
         roles: list[Hashable] = [spec.area, spec.time, spec.effective_size]
         for text in (spec.sampling_var, *variance_columns):
             roles += variances.columns_behind(table, text)
         roles = [name for name in roles if isinstance(name, Hashable)]
-        parsed = areas.area_formula(spec.formula, table, roles)
+        parsed = areas.area_formula(spec.formula, table, roles, nested=nested)
+        if parsed.subgroup is None:
+            table = areas.area_table(table, spec.area, spec.time)
+        else:
+            table = _subarea_table(table, parsed, spec)
         sizes = None
         if spec.effective_size is None:
             direct, direct_var = areas.direct_estimates(table, parsed, spec.sampling_var)
@@ -60,7 +79,10 @@ class AreaInput:
         y, variance = to_scale(scale, table, parsed.response_text, direct, direct_var, sizes)
         observed = ~np.isnan(y + variance)
         design = areas.build_area_design(table, parsed, y, observed, spec.missing)
-        grid = build_grid(table, spec.area, spec.time, spec.correlation, design.sampled)
+        if parsed.subgroup is None:
+            grid = build_grid(table, spec.area, spec.time, spec.correlation, design.sampled)
+        else:
+            grid = subarea_grid(table)
         structure = AreaStructure.of(
             grid.scatter(variance),
             grid.scatter(design.sampled),
@@ -69,9 +91,15 @@ class AreaInput:
             None if grid.weights is None else SpatialField(grid.weights),
             None if grid.n_periods == 1 else TemporalField(len(grid.areas), grid.n_periods),
         )
+        kind = AreaLayout
+        if parsed.subgroup is not None:
+            parents = areas_of(grid.areas)[0]
+            one_fold = f"For a one-fold model, remove {parsed.random_text}."
+            require_two_levels(parsed, parents[structure.observed], one_fold)
+            structure, kind = TwoFoldAreas.grouping(structure, parents), TwoFoldLayout
         call = Call(function, parsed, replace(spec, data=table.frame))
         direct_var = np.where(np.isnan(direct), np.nan, direct_var)
-        layout = AreaLayout.of(design, grid, direct, direct_var, spec.area, spec.time, scale)
+        layout = kind.of(design, grid, direct, direct_var, spec.area, spec.time, scale)
         return cls(call, design, grid, structure, layout)
 
     @property
@@ -118,9 +146,28 @@ class AreaInput:
         variances.require_free_regression(
             design.table, design.y, exact, sampling_var, effect_variance
         )
+        if isinstance(structure, TwoFoldAreas):
+            # Exact sub-areas of one area pin sigma2_v at zero, however large sigma2_u is.
+            together = structure.exact_together[self.grid.cells]
+            variances.require_free_regression(
+                design.table, design.y, together, sampling_var, model.variance["sigma2_v"]
+            )
         n_coefficients = int(np.count_nonzero(model.solution.beta))
         response = design.formula.response_text
         variances.warn_if_too_large(
             model.residuals[inexact], sampling_var, n_coefficients, response
         )
         return Fit(record_fit(self.call, model, self.layout))
+
+
+def _subarea_table(table: Table, formula: ModelFormula, spec: AreaSpec) -> Table:
+    """The table with its rows named by the two columns of the formula's nested term."""
+    term = formula.random_text
+    if spec.correlation is not None or spec.time is not None:
+        raise InputError(
+            f"A two-fold model takes neither a correlation nor time=. Leave them out, or remove {term} "
+            "and name one column of labels in area=."
+        )
+    if spec.area not in (None, *formula.grouping):
+        raise InputError(f"{term} already labels the rows. Leave out area={spec.area!r}.")
+    return one_row_per_area(table, formula.grouping, "a table of units goes in bhf or direct().")

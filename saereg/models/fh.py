@@ -8,12 +8,14 @@ from saereg._arguments import one_of
 from saereg.estimators.area import AreaModel
 from saereg.estimators.area_predictors import classical_predictors
 from saereg.estimators.methods import Classical
+from saereg.estimators.two_fold_area import TWO_FOLD_PREDICTORS, TwoFoldAreaModel
 from saereg.estimators.ybarra_lohr import CorrectedEquations, YbarraLohr
 from saereg.exceptions import InputError, listing
 from saereg.inputs.basis import Basis
 from saereg.inputs.correlation import Correlation
 from saereg.inputs.covariate_error import checked_x_var, covariate_errors
 from saereg.inputs.penalties import ElasticNet, as_penalty
+from saereg.inputs.subareas import require_free_levels
 from saereg.models.area_input import AreaInput
 from saereg.models.penalty_plan import PenaltyPlan
 from saereg.models.running import run_fit
@@ -26,6 +28,7 @@ from saereg.solvers.penalty.elastic_net import PenaltyRates
 from saereg.solvers.penalty.linear import CollapseError
 from saereg.solvers.penalty.tunable import TunableAreas, TunableNoisyAreas
 from saereg.solvers.records import MAX_ITERATIONS, TOLERANCE, Control, LinearProblem
+from saereg.tables.nested import areas_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,18 +63,25 @@ def fh(
     The model is ``y_i = x_i'β + u_i + e_i`` with ``u_i ~ N(0, sigma2_u)`` and sampling errors
     ``e_i ~ N(0, D_i)`` of known variance. It estimates ``x_i'β + u_i`` for every area.
 
+    With ``(1 | area/subarea)`` in the formula the rows are sub-areas. Each has an effect with
+    variance `sigma2_v`, beside its area's with variance `sigma2_u`. Estimates are by sub-area, and
+    ``aggregate("area", weights="population")`` gives the areas. An unsampled sub-area of a sampled
+    area gets that area's effect. This two-fold model takes the likelihood methods and `transform`,
+    but no `time`, `correlation`, `penalty` or `x_var`.
+
     Parameters
     ----------
     formula
-        An R formula such as ``"y ~ x1 + log(x2)"``. It runs as Python code, so never pass one
-        from a source you do not trust.
+        An R formula such as ``"y ~ x1 + log(x2)"``, or ``"y ~ x1 + (1 | area/subarea)"``. It runs
+        as Python code, so never pass one from a source you do not trust.
     data
         A frame with one row per area. A missing response marks an unsampled area.
     sampling_var
         The column of sampling variances ``D_i``, on the scale of the formula's response; or an
         expression for them, such as ``"se^2"`` or ``"(moe / 1.645)^2"``.
     area, time
-        The columns that label the rows. Without them the frame's index does.
+        The columns that label the rows. Without them the frame's index does, or the two columns of
+        ``(1 | area/subarea)``.
     correlation
         `cor_sar1(W)`, `cor_ar1()` or `cor_sar1_ar1(W)`. By default each row has an independent
         effect.
@@ -112,6 +122,9 @@ def fh(
 
     Prasad and Rao (1990). The estimation of the mean squared error of small-area estimators.
     Journal of the American Statistical Association 85, 163-171.
+
+    Torabi and Rao (2014). On small area estimation under a sub-area level model. Journal of
+    Multivariate Analysis 127, 36-55.
 
     Ybarra and Lohr (2008). Small area estimation when auxiliary information is measured with
     error. Biometrika 95, 919-931.
@@ -158,7 +171,9 @@ def _fit(spec: FhSpec) -> Fit:
     method = _checked_method(
         spec.method, spec.correlation is not None, penalty is not None, x_var is not None
     )
-    given = AreaInput.read(fh, replace(spec, x_var=x_var), (x_var or {}).values())
+    given = AreaInput.read(fh, replace(spec, x_var=x_var), (x_var or {}).values(), nested=True)
+    if given.layout.is_two_fold:
+        return given.fit(_two_fold(given, spec, method))
     theta = starting_values(spec.start, given.structure.parameters, given.design.terms.names)
     plan = None if penalty is None else given.penalty_plan(penalty)
     # With fewer spare rows the adjusted likelihood rises for ever.
@@ -183,6 +198,33 @@ def _fit(spec: FhSpec) -> Fit:
         predictors=classical_predictors(is_linear=plan is None),
     )
     return given.fit(model)
+
+
+def _two_fold(given: AreaInput, spec: FhSpec, method: str) -> TwoFoldAreaModel:
+    formula, structure = given.design.formula, given.structure
+    for name, value in {"penalty": spec.penalty, "x_var": spec.x_var}.items():
+        if value is not None:
+            raise InputError(
+                f"A two-fold model takes no {name}. Leave it out, or remove {formula.random_text} for "
+                "a one-fold model of the sub-areas, which does."
+            )
+    one_of(method, likelihood.LIKELIHOOD_METHODS, "method", " for a two-fold model")
+    theta = starting_values(spec.start, structure.parameters, given.design.terms.names)
+    basis = given.orthogonal_basis()
+    problem, seen = given.problem(basis), structure.observed
+    # With fewer spare areas the adjusted likelihood rises for ever.
+    spare_areas = 3 if likelihood.is_adjusted(method) else 1
+    parents = areas_of(given.grid.areas)[0][seen]
+    require_free_levels(formula, problem.xt[:, seen], parents, len(parents), 0, spare_areas)
+    return TwoFoldAreaModel(
+        problem=problem,
+        basis=basis,
+        method=Classical(method),
+        control=spec.control,
+        solution=likelihood.solve_classical(problem, method, theta, spec.control),
+        scale=given.scale,
+        predictors=TWO_FOLD_PREDICTORS,
+    )
 
 
 def _checked_method(method: str | None, correlated: bool, penalised: bool, noisy: bool) -> str:

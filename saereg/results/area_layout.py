@@ -1,6 +1,6 @@
 """The labels of a model with one row of data per area, or per area and period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -163,13 +163,8 @@ class AreaLayout:
         complete = complete_rows(table, variables.missing(), "drop", "They get no prediction.")
         x = np.full((len(table), len(self.terms.names)), np.nan)
         x[complete] = self.terms.matrix(variables.subset(complete))
-        labels, areas, periods = None, np.full(len(table), -1), np.zeros(len(table), dtype=np.intp)
-        if self.area in table:
-            labels = self._labels_of(table)
-            areas = self._places_of(labels)
-            if self.grid.calendar is not None:
-                periods = self.grid.calendar.steps(labels.get_level_values(1))
-        new = NewRows(x, np.ones((len(table), 1)), areas, periods)
+        nowhere, periods = np.full(len(table), -1), np.zeros(len(table), dtype=np.intp)
+        labels, new = self._locate(table, NewRows(x, np.ones((len(table), 1)), nowhere, periods))
 
         index = table.frame.index if labels is None else labels
         cells = Rows(index, new.cells(self.grid.n_periods))
@@ -177,6 +172,16 @@ class AreaLayout:
         direct = np.where(sampled, cells.take(self.grid.scatter(self.targets.direct)), np.nan)
         rows = Rows(index, np.arange(len(table)))
         return NewData(rows, new, direct, labels, self.targets.rows.index)
+
+    def _locate(self, table: Table, rows: NewRows) -> tuple[pd.Index | None, NewRows]:
+        """The table's labels, if it has any, and its rows in their places."""
+        if self.area not in table:
+            return None, rows
+        labels = self._labels_of(table)
+        rows = replace(rows, areas=self._places_of(labels))
+        if self.grid.calendar is not None:
+            rows = replace(rows, periods=self.grid.calendar.steps(labels.get_level_values(1)))
+        return labels, rows
 
     def _labels_of(self, table: Table) -> pd.Index:
         areas = table.labels(self.area, "area")

@@ -70,7 +70,7 @@ def fit(
                     [label, f"{label}_mse", f"{label}_lower", f"{label}_upper"], axis=1
                 )
             if is_unit_level:
-                table = table.reindex(frame[table.index.name])
+                table = table.reindex(frame.set_index(table.index.names).index)
             columns |= {column: values.to_numpy() for column, values in table.items()}
         return frame.assign(**columns, **({} if extract is None else extract(fitted)))
 

@@ -58,6 +58,12 @@ class TwoFoldBlup:
     places: Places
     z: Array
 
+    @classmethod
+    def of_cells(cls, covariance: TwoFold, z: Array) -> "TwoFoldBlup":
+        """For the covariance's own sub-areas."""
+        parents = covariance.parents
+        return cls(covariance, Places(np.arange(len(parents)), parents, parents), z)
+
     def predict(self, residuals: Array) -> Array:
         """From the sub-areas' mean residuals, along the last axis."""
         return self.z * self.places.effects(self.covariance.split(residuals))

@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 _MOST_INTERVALS = 10_000  # more take long to draw and merge into the same band
 
 
-def estimates_plot(table: pd.DataFrame, response: str, level: float) -> Figure:
+def estimates_plot(
+    table: pd.DataFrame, response: str, level: float, of_subareas: bool = False
+) -> Figure:
     """Plot a table with the columns of `estimates()`, leaving out rows without an estimate."""
     from matplotlib.lines import Line2D
 
@@ -64,7 +66,7 @@ def estimates_plot(table: pd.DataFrame, response: str, level: float) -> Figure:
     if n < len(table):
         remarks.append(f"Left out for lack of an estimate: {len(table) - n:,}")
     what = "Areas and periods" if table.index.nlevels > 1 else "Areas"
-    xlabel = f"{what}, sorted by estimate"
+    xlabel = f"{'Sub-areas' if of_subareas else what}, sorted by estimate"
     style.describe(ax, "Estimates by area", xlabel, style.plain_text(response), ". ".join(remarks))
     style.area_axis(ax, rows.index)
     style.add_legend(figure, entries)

@@ -12,9 +12,10 @@ from functools import cached_property
 import numpy as np
 
 from saereg._arrays import Array
+from saereg.covariance.two_fold import TwoFoldAreas
 from saereg.uncertainty.each_area import normal_ends
 from saereg.uncertainty.integrated.conditional import AreaData, Conditional
-from saereg.uncertainty.integrated.nodes import Nodes, find_nodes
+from saereg.uncertainty.integrated.nodes import Nodes, find_nodes, two_fold_size
 from saereg.uncertainty.integrated.posterior import Joint, Posterior, pooled_without_own
 from saereg.uncertainty.mixture import NormalMixture
 
@@ -38,7 +39,10 @@ class AreaPosterior(Posterior):
         def log_likelihood(theta: Array) -> float:
             return Conditional(self.data, theta).log_likelihood
 
-        return find_nodes(log_likelihood, self.data.axes(self.estimates), len(self.direct))
+        structure, size = self.data.structure, len(self.direct)
+        if isinstance(structure, TwoFoldAreas):
+            size = two_fold_size(len(structure.sampled_areas), size)
+        return find_nodes(log_likelihood, self.data.axes(self.estimates), size)
 
     def _conditionals(self) -> Iterator[Conditional]:
         """One at a time, since each holds a factorisation."""

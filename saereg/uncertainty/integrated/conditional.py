@@ -15,8 +15,10 @@ from saereg._arrays import Array
 from saereg.covariance.area import AreaStructure
 from saereg.covariance.layer import Layer
 from saereg.covariance.noise import Noise
+from saereg.covariance.two_fold import TwoFold
 from saereg.uncertainty.integrated.nodes import Axis, CorrelationAxis, VarianceAxis
 from saereg.uncertainty.integrated.posterior import LeftOut, quadratic_forms
+from saereg.uncertainty.two_fold import TwoFoldBlup
 
 _ENTRIES_AT_ONCE = 2_000_000
 
@@ -119,6 +121,8 @@ class Conditional:
         structure = self.data.structure
         if not structure.is_correlated:
             return np.zeros(sums.shape[0])
+        if isinstance(self.covariance, TwoFold):
+            return TwoFoldBlup.of_cells(self.covariance, np.ones(sums.shape[1])).shared(sums)
         if structure.space is None:
             whole = (sums @ self._blocks()).multiply(sums).sum(axis=1)
         else:

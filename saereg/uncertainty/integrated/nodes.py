@@ -35,6 +35,7 @@ _LATTICES = {
     4: _Lattice(1.8, 6.0, 300),
 }
 _MOST_NODES = 600
+_FEW_AREAS = 30
 _MOST_NEWTON_STEPS = 30
 
 
@@ -221,6 +222,11 @@ def _star(size: int) -> tuple[Array, Array]:
     offsets = math.sqrt(square) * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
     outer = math.log(1 / (2 * square)) + square / 2
     return offsets, np.array([math.log(1 - size / square), *[outer] * (2 * size)])
+
+
+def two_fold_size(n_areas: int, n_subareas: int) -> int:
+    """The number of cells to go by. With few areas the weight is skewed, however many sub-areas."""
+    return n_areas if n_areas <= _FEW_AREAS else n_subareas
 
 
 def find_nodes(log_likelihood: LogDensity, axes: Sequence[Axis], n_cells: int) -> Nodes:

@@ -7,7 +7,7 @@ import numpy as np
 from saereg._arrays import Array
 from saereg.covariance.base import Covariance
 from saereg.covariance.two_fold import TwoFoldUnitCovariance, TwoFoldUnits
-from saereg.uncertainty.integrated.nodes import Axis, VarianceAxis
+from saereg.uncertainty.integrated.nodes import Axis, VarianceAxis, two_fold_size
 from saereg.uncertainty.integrated.units import AtRatio, RatioPosterior
 from saereg.uncertainty.two_fold import Places, TwoFoldBlup
 
@@ -26,6 +26,10 @@ class TwoFoldPosterior(RatioPosterior):
         n_effects = (len(self.structure.areas.sizes), len(self.counts))
         pairs = zip(self.ratios, n_effects, strict=True)
         return [VarianceAxis(ratio, typical, count) for ratio, count in pairs]
+
+    @property
+    def _size(self) -> int:
+        return two_fold_size(len(self.structure.areas.sizes), len(self.counts))
 
     def _covariance(self, values: Array) -> TwoFoldUnitCovariance:
         return self.structure.at(np.append(values, 1.0))

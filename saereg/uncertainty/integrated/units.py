@@ -53,6 +53,11 @@ class RatioPosterior(Posterior):
     @abstractmethod
     def _axes(self) -> list[Axis]: ...
 
+    @property
+    def _size(self) -> int:
+        """The number of cells, which decides how many nodes there are."""
+        return len(self.counts)
+
     @abstractmethod
     def _covariance(self, values: Array) -> Covariance:
         """V₁ at these values of the axes."""
@@ -92,7 +97,7 @@ class RatioPosterior(Posterior):
         def log_likelihood(values: Array) -> float:
             return self._at(values, with_targets=False)[0]
 
-        nodes = find_nodes(log_likelihood, self._axes, len(self.counts))
+        nodes = find_nodes(log_likelihood, self._axes, self._size)
         found = [self._at(values, with_targets=True) for values in nodes.values]
         weights = nodes.weights([height for height, _ in found])
         pairs = zip(found, weights, strict=True)
