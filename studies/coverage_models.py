@@ -11,7 +11,7 @@ from scipy.special import expit
 
 import saereg as sae
 
-SIDE, PERIODS, UNITS = 6, 5, 200
+SIDE, PERIODS, SUBAREAS, UNITS = 6, 5, 5, 200
 AREAS = SIDE**2
 NOISE = [f"z{i}" for i in range(1, 10)]
 WIDE = " + ".join(["y ~ x", *NOISE])
@@ -97,6 +97,37 @@ def unit_level(model, rng, *, slopes=False, spoilt=None, sd=0.7, **options):
     )
 
 
+def two_fold(model, rng, *, size=1.0):
+    """Five sub-areas to an area, with two areas and every seventh sub-area unsampled.
+
+    The one-fold study's variance of the effects, times `size`², is split evenly between the levels.
+    """
+    cell = np.arange(AREAS * SUBAREAS)
+    area, subarea = np.divmod(cell, SUBAREAS)
+    effects = size * 0.5**0.5 * (rng.normal(size=AREAS)[area] + rng.normal(size=len(cell)))
+    sampled = ~np.isin(area, (8, 21)) & (cell % 7 > 0)
+    data = pd.DataFrame({"area": area, "subarea": subarea, "x": rng.normal(1, 1, len(cell))})
+    formula = "y ~ x + (1 | area/subarea)"
+    if model is sae.fh:
+        truth = 10 + 2 * data.x.to_numpy() + effects
+        data["var"] = np.linspace(0.5, 2, AREAS)[area]
+        data["y"] = np.where(sampled, truth + rng.normal(0, np.sqrt(data["var"])), np.nan)
+        fit = model(formula, data, "var")
+    else:
+        of_unit = cell.repeat(UNITS)
+        census = data.iloc[of_unit].assign(x=lambda units: rng.normal(units.x))
+        census["y"] = 10 + 2 * census.x + 0.7 * effects[of_unit] + rng.normal(0, 2, len(census))
+        sizes = np.linspace(3, 20, AREAS).round()[area] * sampled
+        sample = census[np.arange(len(census)) % UNITS < sizes[of_unit]]
+        fit = model(formula, sample, census=census)
+        truth = np.bincount(of_unit, census.y) / UNITS
+    found = tally(fit.estimates(), truth, "")
+    by_area = np.bincount(area, truth) / SUBAREAS
+    found |= tally(fit.aggregate("area"), by_area, "areas_")
+    del found["areas_length"]
+    return found
+
+
 def counts(rng, *, sd=0.5, intercept=-1.5):
     """From 10 to 60 trials, and two areas unsampled."""
     data = pd.DataFrame({"x": rng.normal(1, 1, AREAS), "n": np.linspace(10, 60, AREAS).round()})
@@ -150,12 +181,18 @@ def cases(quick):
         "fh, x_var": partial(area_level, sae.fh, x_var={"x": "x_var"}),
         "bhf, lasso": partial(unit_level, sae.bhf, penalty=lasso),
     }
+    nested = {
+        f"{model.__name__}{label}": partial(two_fold, model, size=size)
+        for label, size in {"": 1.0, ", small effects": 0.45}.items()
+        for model in (sae.fh, sae.bhf)
+    }
     return {
         "Normal effects": own,
         "Small effects": small,
         "Outlying areas": spoilt,
         "Outlying units": {"rbhf": partial(unit_level, sae.rbhf, spoilt="units")},
         "Normal intervals of the other models": normal,
+        "Two-fold models: sub-areas, then areas": nested,
     }
 
 
