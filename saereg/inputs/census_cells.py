@@ -49,9 +49,12 @@ def warn_of_empty_areas(census: Census, design: UnitDesign, occupied: pd.Index) 
     grouping = design.formula.grouping
     for frame in census.frames(grouping):
         table = Table(frame, "census", frame.index)
-        columns = [table.column(name) for name in grouping]
-        unlabelled = np.any([column.isna() | column.isin(["", " "]) for column in columns], axis=0)
-        labels = distinct_labels(read_labels(table.subset(~unlabelled), grouping, "the formula"))[1]
+        if len(grouping) == 1:
+            rows = pd.DataFrame({design.area: table.column(design.area).unique()})
+        else:
+            rows = pd.DataFrame({name: table.column(name).array for name in grouping})
+        rows = rows.drop_duplicates().dropna()
+        labels = rows[~rows.isin(["", " "]).any(axis=1)].set_index(grouping).index
         empty |= dict.fromkeys(labels[~labels.isin(occupied)])
     if empty:
         warn(
