@@ -170,8 +170,11 @@ def test_few_areas_of_many_sub_areas_keep_their_wide_errors():
     )
     large = sae.fh("y ~ 1" + NESTED, data, "var")
     means = data.groupby("area").y.mean().dropna()
-    # With m = 5 the posterior mean of the variance is about (m - 1)/(m - 3) times its estimate.
-    assert large.aggregate("area").mse.iloc[0] > 1.8 * means.var() * (1 + 1 / 5)
+    # The five means are all but exact, so the integral over sigma2_u is that of a plain sample.
+    variance = np.geomspace(1e-2, 1e6, 2000)
+    weights = variance**-2 * np.exp(-2 * means.var() / variance) * variance / (variance + 1)
+    expected = np.average(variance, weights=weights) * (1 + 1 / 5)
+    assert large.aggregate("area").mse.iloc[0] == pytest.approx(expected, rel=0.05)
 
 
 @pytest.mark.parametrize("level", ["area", "unit"])
