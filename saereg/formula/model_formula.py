@@ -72,7 +72,7 @@ def check_nested(formula: ModelFormula, allowed: bool) -> None:
     if not allowed:
         raise InputError(
             f"This model has one level of areas, so it cannot take {formula.random_text}. Use bhf "
-            f"or fh, which take {plain}, or make one column that labels the sub-areas."
+            f"or fh, which take {plain} as ebp does, or make one column that labels the sub-areas."
         )
     if str(formula.random) != "1":
         raise InputError(

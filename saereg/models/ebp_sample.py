@@ -20,7 +20,7 @@ from saereg.models.unit_input import UnitInput
 from saereg.models.weighted_bhf import solve_weighted_model, warn_of_small_bse
 from saereg.poverty.digest import Digest
 from saereg.poverty.direct import DirectIndicators
-from saereg.poverty.effects import Places
+from saereg.poverty.effects import Nesting
 from saereg.poverty.sample import Clustering, Estimates, Sample
 from saereg.solvers.records import Control
 from saereg.solvers.reduction import Reduction
@@ -108,21 +108,21 @@ class FittedSample:
             estimates=self.estimates,
             cells=WeightedGroups(units.codes, weights),
             is_weighted=survey is not None,
-            places=self._places(population),
+            nesting=self._nesting(population),
             clustering=clustering,
         )
 
-    def _places(self, population: Population) -> Places:
+    def _nesting(self, population: Population) -> Nesting:
         """Cells and areas without a sample are numbered after the sampled ones."""
         design, is_new = self.given.design, population.sampled < 0
         targets = np.where(is_new, len(design.areas) + np.cumsum(is_new) - 1, population.sampled)
         if design.parents is None:
-            return Places(np.arange(len(design.areas) + is_new.sum()), targets)
+            return Nesting(np.arange(len(design.areas) + is_new.sum()), targets)
         assert population.parents is not None
         assert population.sampled_parents is not None
         known = population.sampled_parents[is_new]
         others = design.parents.max() + 1 + population.parents[is_new]
-        return Places(np.append(design.parents, np.where(known >= 0, known, others)), targets)
+        return Nesting(np.append(design.parents, np.where(known >= 0, known, others)), targets)
 
     def direct(
         self, population: Population, digest: Digest, line: float | str | None, size: str | None

@@ -15,7 +15,7 @@ import numpy as np
 from saereg._arguments import seed_sequence, whole
 from saereg._arrays import Array, Seed
 from saereg._parallel import map_batches
-from saereg.inputs.scales import Scale
+from saereg.inputs.scales import ArcsineScale, LogitScale, Scale
 from saereg.poverty.prediction import REPLICATE, TRUTH, IndicatorPredictor
 from saereg.poverty.sample import Estimates, Sample
 from saereg.survey.domains import divided
@@ -29,33 +29,35 @@ class Errors:
 
     Attributes
     ----------
-    noise
-        The part ν of `mse`.
-    scaled
-        The rest, on `scale`. There it depends little on an area's own level, unlike `mse`.
+    scaled, noise
+        The two parts of `mse`, on `scale` and on its `_noise_scale`. There they depend little on an
+        area's own level, unlike `mse`.
     """
 
     mse: Array
-    noise: Array
     scaled: Array
+    noise: Array
     scale: Scale
     limits: tuple[float, float]
 
     def interval(self, estimate: Array, level: float) -> Interval:
-        """Symmetric on the scale, and widened for ν, which can take a head count to zero."""
-        z, centre = normal_quantile(level), _on_scale(self.scale, estimate)
-        low, high = (
-            self.scale.backward(centre + side * z * np.sqrt(self.scaled)) for side in (-1, 1)
+        """Symmetric on the scale, and then each side widened for ν."""
+        z, sides, other = normal_quantile(level), np.array([[-1], [1]]), _noise_scale(self.scale)
+        ends = self.scale.backward(
+            _on_scale(self.scale, estimate) + sides * z * np.sqrt(self.scaled)
         )
+        centre = _on_scale(other, estimate)
+        reach = np.hypot(_on_scale(other, ends) - centre, z * np.sqrt(self.noise))
+        ends = other.backward(centre + sides * reach)
+        if other is not self.scale:
+            # Here ν is 1/(4N), and no area has a share between zero and half a household.
+            ends = np.where(
+                sides * ends > np.maximum(sides, 0) - 2 * self.noise, (1 + sides) / 2, ends
+            )
         # An estimate at the very end of its range says nothing on the scale.
         is_inside = (self.scale.lowest < estimate) & (estimate < self.scale.highest)
-        down, up = (
-            np.where(
-                is_inside, np.hypot(end - estimate, z * np.sqrt(self.noise)), z * np.sqrt(self.mse)
-            )
-            for end in (low, high)
-        )
-        return holding(Interval(*np.clip([estimate - down, estimate + up], *self.limits)), estimate)
+        ends = np.where(is_inside, ends, estimate + sides * z * np.sqrt(self.mse))
+        return holding(Interval(*np.clip(ends, *self.limits)), estimate)
 
 
 class Bootstrap(NamedTuple):
@@ -90,9 +92,9 @@ def bootstrap_indicators(
     errors, transformation = {}, sample.estimates.transformation
     for indicator in predictor.indicators:
         *squares, count = totals[indicator.name]
-        model, noise, scaled = (divided(total, count) for total in squares)
+        mse, scaled, noise = (divided(total, count) for total in squares)
         scale, limits = indicator.scale(transformation), indicator.limits(transformation)
-        errors[indicator.name] = Errors(model + noise, noise, scaled, scale, limits)
+        errors[indicator.name] = Errors(mse, scaled, noise, scale, limits)
     return Bootstrap(errors, estimates)
 
 
@@ -118,12 +120,24 @@ def _replicate(
             ours, (theirs, noise) = predicted[indicator.name].mean, true[indicator.name]
             scale = indicator.scale(truth.transformation)
             scaled = _on_scale(scale, ours) - _on_scale(scale, theirs)
-            terms = np.array([(ours - theirs) ** 2, noise, scaled**2, np.ones(len(ours))])
+            scaled_noise = noise / _noise_scale(scale).stretch(_inside(scale, theirs))
+            terms = np.array(
+                [(ours - theirs) ** 2 + noise, scaled**2, scaled_noise, np.ones(len(ours))]
+            )
             # Where a replicate leaves a ratio undefined, it does not count.
             terms[:, ~np.isfinite(terms).all(axis=0)] = 0
             sums[indicator.name] = sums.get(indicator.name, 0) + terms
     return estimates, sums
 
 
+def _noise_scale(scale: Scale) -> Scale:
+    """A share of N households has a steady variance on the arcsine scale, which also reaches zero."""
+    return ArcsineScale() if isinstance(scale, LogitScale) else scale
+
+
+def _inside(scale: Scale, values: Array) -> Array:
+    return np.clip(values, scale.lowest + 1e-15, scale.highest - 1e-15)
+
+
 def _on_scale(scale: Scale, values: Array) -> Array:
-    return scale.forward(np.clip(values, scale.lowest + 1e-15, scale.highest - 1e-15))
+    return scale.forward(_inside(scale, values))

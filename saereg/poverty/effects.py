@@ -20,7 +20,7 @@ from saereg.inputs.income_scales import Transformation
 
 
 @dataclass(frozen=True)
-class Places:
+class Nesting:
     """All cells, the sampled ones first: each one's area, and the cell of each target."""
 
     areas: Positions
@@ -37,23 +37,23 @@ class Effects:
     areas: Positions
 
     @classmethod
-    def known(cls, values: Array, places: Places) -> "Effects":
+    def known(cls, values: Array, nesting: Nesting) -> "Effects":
         none = np.zeros(len(values))
-        return cls(values, none, none, places.areas[places.targets])
+        return cls(values, none, none, nesting.areas[nesting.targets])
 
     @classmethod
     def predicted(
-        cls, residuals: Array, noise: Array, sigma2_u: float, sigma2_v: float, places: Places
+        cls, residuals: Array, noise: Array, sigma2_u: float, sigma2_v: float, nesting: Nesting
     ) -> "Effects":
         """From r and ψ of the sampled cells."""
-        a, r = np.zeros((2, len(places.areas)))
+        a, r = np.zeros((2, len(nesting.areas)))
         a[: len(noise)], r[: len(noise)] = 1 / (sigma2_v + noise), residuals
-        p = (sigma2_u / (1 + sigma2_u * np.bincount(places.areas, a)))[places.areas]
-        u = p * np.bincount(places.areas, a * r)[places.areas]
+        p = (sigma2_u / (1 + sigma2_u * np.bincount(nesting.areas, a)))[nesting.areas]
+        u = p * np.bincount(nesting.areas, a * r)[nesting.areas]
         kappa = np.maximum(1 - sigma2_v * a, 0)
         by_cell = (u + sigma2_v * a * (r - u), kappa * np.sqrt(p), np.sqrt(sigma2_v * kappa))
-        mean, shared, own = (values[places.targets] for values in by_cell)
-        return cls(mean, shared, own, places.areas[places.targets])
+        mean, shared, own = (values[nesting.targets] for values in by_cell)
+        return cls(mean, shared, own, nesting.areas[nesting.targets])
 
     @property
     def sd(self) -> Array:

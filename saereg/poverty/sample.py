@@ -9,7 +9,7 @@ import numpy as np
 from saereg._arrays import Array, Positions
 from saereg.covariance.base import by_name
 from saereg.inputs.income_scales import Transformation
-from saereg.poverty.effects import Effects, Outlook, Places
+from saereg.poverty.effects import Effects, Nesting, Outlook
 from saereg.solvers.likelihood import solve_classical
 from saereg.solvers.records import warm_start
 from saereg.solvers.transformed import Profile, Trial
@@ -50,7 +50,7 @@ class Sample:
     estimates: Estimates
     cells: WeightedGroups
     is_weighted: bool
-    places: Places
+    nesting: Nesting
     clustering: Clustering | None
 
     @property
@@ -69,13 +69,13 @@ class Sample:
             variance["sigma2_e"] * self.cells.delta,
         )
         effects = Effects.predicted(
-            residuals, noise, variance["sigma2_u"], variance.get("sigma2_v", 0.0), self.places
+            residuals, noise, variance["sigma2_u"], variance.get("sigma2_v", 0.0), self.nesting
         )
         return Outlook(transformation, beta, variance["sigma2_e"], effects, y)
 
     def draw(self, rng: np.random.Generator) -> tuple[Array, Outlook]:
         """The same units' T(y) under new effects and errors; and the truth about the census."""
-        (transformation, beta, variance), places = self.estimates, self.places
+        (transformation, beta, variance), nesting = self.estimates, self.nesting
         area, unit, n_units = variance["sigma2_u"], variance["sigma2_e"], len(self.cells.codes)
         if self.clustering is None:
             errors = rng.normal(0, np.sqrt(unit), n_units)
@@ -84,10 +84,10 @@ class Sample:
             errors = rng.normal(0, np.sqrt(cluster), psus.max() + 1)[psus]
             errors += rng.normal(0, np.sqrt(own), n_units)
             unit = cluster + own
-        effects = rng.normal(0, np.sqrt(area), places.areas.max() + 1)[places.areas]
+        effects = rng.normal(0, np.sqrt(area), nesting.areas.max() + 1)[nesting.areas]
         effects += rng.normal(0, np.sqrt(variance.get("sigma2_v", 0.0)), len(effects))
         t = beta @ self._xt + effects[self.cells.codes] + errors
-        known = Effects.known(effects[places.targets], places)
+        known = Effects.known(effects[nesting.targets], nesting)
         return t, Outlook(transformation, beta, unit, known, transformation.backward(t))
 
     def refit(self, t: Array, y: Array) -> tuple[Estimates, Outlook] | None:

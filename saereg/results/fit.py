@@ -307,7 +307,7 @@ class Fit:
         statistic
             The weighted "mean", or the weighted "total".
         level, **options
-            As for `estimates`, with `type` "integrated" or "boot".
+            As for `estimates`, with `type` "integrated" or "boot", or for a two-fold model "analytic".
 
         Examples
         --------

@@ -138,3 +138,19 @@ def test_variances_from_few_clusters_do_not_reject_a_true_model():
 
 def test_parameter_draws_keep_the_transformation(fit):
     assert_allclose(fit.bootstrap(100, rng=0).std()[fit.params.index], fit.bse, rtol=0.3)
+
+
+@pytest.mark.slow
+def test_intervals_cover_under_the_model(monkeypatch):
+    monkeypatch.syspath_prepend(households.FOLDER.parents[2] / "studies")
+    import coverage_poverty as study
+
+    covered = []
+    for seed in range(20):
+        data, census = study.draw(study.Setting(), np.random.default_rng(seed))
+        fit = sae.ebp("y ~ x + (1 | area)", data, census, line=13, indicators=["head_count", "mean"])
+        table, truth = fit.estimates(B=40, rng=seed), study.truth(census, "area", 13)
+        true = truth[fit.indicators].T.to_numpy().ravel()
+        covered.append((table.lower <= true) & (true <= table.upper))
+    # 800 areas give each coverage to about a point.
+    assert pd.concat(covered).groupby("indicator").mean().between(0.92, 0.98).all()
