@@ -35,7 +35,7 @@ def indicators(y, w, line):
 
     with np.errstate(invalid="ignore"):
         found["quintile_share"] = mean_of(y > first(0.8 - 1e-11)) / mean_of(y <= first(0.2 - 1e-11))
-    for percent in (10, 25, 50, 75, 90):
+    for percent in (1, 10, 25, 50, 75, 90, 99):
         p = percent / 100
         weighted = (first(p - 1e-11) + first(p + 1e-11))[:, 0] / 2
         found[f"quantile_{percent}"] = weighted if np.ptp(w) else np.quantile(y, p, axis=1)

@@ -5,7 +5,7 @@ the MSE (Rao and Molina 2015, section 6.4.6).
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -37,11 +37,15 @@ def benchmarked_table(
     record: FitRecord, benchmark: Benchmark, level: float, options: EstimateOptions
 ) -> pd.DataFrame:
     method = one_of(benchmark.method, ("ratio", "difference", "mse"), "method")
-    if isinstance(record.model, IndicatorModel) and not record.model.indicator.is_additive:
-        raise InputError(
-            f"The {record.quantity} of a region is no weighted sum of its areas', so it cannot be "
-            "benchmarked. Means and poverty measures can."
-        )
+    if isinstance(record.model, IndicatorModel):
+        if not record.model.indicator.is_additive:
+            raise InputError(
+                f"The {record.quantity} of a region is no weighted sum of its areas', so it cannot "
+                "be benchmarked. Means and poverty measures can."
+            )
+        if benchmark.weights is None:
+            # A sum of rates means nothing.
+            benchmark = replace(benchmark, weights=record.layout.sizes)
     default = "total" if benchmark.weights is None else "mean"
     is_mean = one_of(benchmark.statistic or default, ("mean", "total"), "statistic") == "mean"
     regions = read_regions(record.layout, benchmark.by, benchmark.weights, is_mean)
@@ -66,7 +70,7 @@ def benchmarked_table(
     far = np.abs(wanted - reached) > 0.5 * regions.totals(np.abs(estimate))
     if far.any():
         warn(
-            f"The target {listing(wanted[far], 3)} is far from the estimates' "
+            f"The target {listing(wanted[far].round(6), 3)} is far from the estimates' "
             f"{'weighted mean' if is_mean else 'total'}, "
             f"{listing(reached[far].round(6), 3)}. Check its units, and statistic='mean' or 'total'.",
             DataWarning,

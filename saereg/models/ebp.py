@@ -160,9 +160,11 @@ def _fit(spec: EbpSpec) -> PovertyFit:
     line = ebp_checks.checked_line(spec.line, indicators)
     given, census = _read(spec)
     design, response = given.design, given.design.formula.response_text
+    ebp_checks.require_intercept(design)
     family = Family.of(spec.transform, spec.shift, spec.transform_parameter, design.y, response)
     fitted = FittedSample.of(given, family, spec.start, spec.control)
     estimates = fitted.estimates
+    ebp_checks.require_variation_within(estimates.variance)
     if isinstance(line, float):
         ebp_checks.require_plausible_line(
             np.array([line]), design.y, response, estimates.transformation.lowest
@@ -170,7 +172,7 @@ def _fit(spec: EbpSpec) -> PovertyFit:
 
     ids = None if spec.link is None else ebp_checks.sample_ids(design, spec.link, fitted.order)
     reader = CensusReader(design, census, fitted.linear.basis, estimates, line, spec.size, ids)
-    population, digest = reader.read(keeps_all=any(i.function for i in indicators))
+    population, digest = reader.read(indicators)
     warn_of_other_scales(design, population, "census")
     if isinstance(line, str):
         ebp_checks.require_plausible_line(
@@ -192,6 +194,7 @@ def _fit(spec: EbpSpec) -> PovertyFit:
     description = _describe(spec, line, fitted, digest, prediction)
     shared = PovertyMap(fitted.linear, description, sample, digest, outlook.effects, prediction)
     ebp_checks.warn_of_missing_values(shared, population.labels)
+    ebp_checks.warn_of_dominant_households(indicators, digest, population.labels)
     ebp_checks.warn_of_skewed_errors(fitted.linear.units.y - fitted.linear.fitted)
 
     direct = fitted.direct(population, digest, line, spec.size)

@@ -1,6 +1,6 @@
 """Reading the census of `ebp`, once: its sizes, poverty lines and links are checked on the way."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,8 @@ from saereg.inputs.census import Census, CensusChunk, census_chunks
 from saereg.inputs.population import Population, census_population
 from saereg.inputs.units import UnitDesign
 from saereg.poverty.collector import Collector, Rows
-from saereg.poverty.digest import FEWEST_FOR_GRID, Digest
+from saereg.poverty.digest import Digest, keep_below
+from saereg.poverty.indicators import Indicator
 from saereg.poverty.sample import Estimates
 from saereg.tables.labels import both_sides
 from saereg.tables.table import Table
@@ -52,13 +53,16 @@ class CensusReader:
         self._examples = pd.Index([])
         self._n_far = 0
 
-    def read(self, keeps_all: bool) -> tuple[Population, Digest]:
+    def read(self, indicators: Sequence[Indicator]) -> tuple[Population, Digest]:
         """The areas come in the order of their labels."""
-        fewest = FEWEST_FOR_GRID * (1 if self.ids is None else self.design.counts.max())
+        most_linked = 0 if self.ids is None else int(self.design.counts.max())
+        limits = [
+            np.inf if indicator.function else keep_below(indicator.fewest, most_linked)
+            for indicator in indicators
+            if not indicator.is_additive
+        ]
         centre = float(self._fitted.min() + self._fitted.max()) / 2
-        collector = Collector(
-            self.estimates.beta, centre, self._sd / 8, np.inf if keeps_all else fewest
-        )
+        collector = Collector(self.estimates.beta, centre, self._sd / 8, max(limits, default=0))
         population = census_population(self.design, self.census, self._passing(collector))
         self._require_links()
         if self._n_far:

@@ -1,6 +1,6 @@
 """The refusals and warnings that are particular to poverty maps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,11 @@ from saereg._arguments import positive
 from saereg._arrays import Array, Positions
 from saereg.estimators.indicator import PovertyMap
 from saereg.exceptions import DataWarning, InputError, counted, listing, warn
-from saereg.inputs.income_scales import Transformation
 from saereg.inputs.units import UnitDesign
 from saereg.poverty.digest import Digest
 from saereg.poverty.effects import Outlook
 from saereg.poverty.indicators import Indicator
 from saereg.survey.indicators import doubt_about_line
-
-# In standard deviations: a household then has a chance of one in a billion of passing the pole.
-_POLE_REACH = 6
 
 
 def checked_line(line: object, indicators: Sequence[Indicator]) -> float | str | None:
@@ -47,6 +43,42 @@ def require_plausible_line(lines: Array, y: Array, response: str, lowest: float)
             return
 
 
+def require_intercept(design: UnitDesign) -> None:
+    """Without one the areas' effects take its place, and an unsampled area's income can be anything."""
+    if design.terms.intercept is None:
+        constant = design.x @ np.linalg.lstsq(design.x, np.ones(len(design.x)), rcond=None)[0]
+        if not np.allclose(constant, 1):
+            raise InputError("ebp needs an intercept. Remove the 0 or -1 from the formula.")
+
+
+def require_variation_within(variance: Mapping[str, float]) -> None:
+    """The grid's step follows σe, and its width the effects."""
+    if sum(variance.values()) > 400 * variance["sigma2_e"]:
+        raise InputError(
+            "The incomes vary over 20 times as much between areas as within them. Check that all "
+            "areas use the same currency, and that the response belongs to households."
+        )
+
+
+def warn_of_dominant_households(
+    indicators: Sequence[Indicator], digest: Digest, labels: pd.Index
+) -> None:
+    areas = np.arange(len(labels))
+    for indicator in indicators:
+        if indicator.is_additive or indicator.function is not None:
+            continue
+        rough = digest.is_uneven(areas, indicator.fewest // 2)
+        rough &= ~digest.needs_households(areas, indicator.fewest)
+        if rough.any():
+            warn(
+                f"A few rows of census hold much of the weight of {counted(rough.sum(), 'area')} "
+                f"({listing(labels[rough])}), whose Ginis, quintile shares and quantiles are then "
+                "rough. Check the sizes, and leave out institutions.",
+                DataWarning,
+            )
+            return
+
+
 def sample_ids(design: UnitDesign, link: str, order: Positions) -> pd.Index:
     ids = design.table.subset(design.used).labels(link, "link")
     if not ids.is_unique:
@@ -69,14 +101,9 @@ def require_same_areas(ids: pd.Index, ours: Positions, theirs: Positions) -> Non
 
 def require_expectations(indicators: Sequence[Indicator], digest: Digest, outlook: Outlook) -> None:
     """With λ < 0, Box-Cox's inverse is infinite at -1/λ, and a normal t can get there."""
-    transformation: Transformation = outlook.transformation
-    unbounded = [
-        i.name for i in indicators if i.kind in ("mean", "gini", "quintile_share", "function")
-    ]
-    areas = digest.parts.areas[digest.points.rows]
-    spreads = np.sqrt(outlook.effects.sd**2 + outlook.unit_variance)
-    reach = digest.points.values + (outlook.effects.mean + _POLE_REACH * spreads)[areas]
-    if unbounded and reach.max() > transformation.pole:
+    transformation = outlook.transformation
+    unbounded = [indicator.name for indicator in indicators if indicator.is_unbounded]
+    if unbounded and digest.reaches_pole(outlook, digest.points):
         raise InputError(
             f"Under Box-Cox with lambda = {transformation.power:.3g} some incomes are infinite, so "
             f"there is no expectation of {listing(unbounded)}. Use transform='dual', 'log_shift' or "

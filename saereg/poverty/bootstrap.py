@@ -15,6 +15,7 @@ import numpy as np
 from saereg._arguments import seed_sequence, whole
 from saereg._arrays import Array, Seed
 from saereg._parallel import map_batches
+from saereg.exceptions import BoundaryWarning, listing, warn
 from saereg.inputs.scales import ArcsineScale, LogitScale, Scale
 from saereg.poverty.prediction import REPLICATE, TRUTH, IndicatorPredictor
 from saereg.poverty.sample import Estimates, Sample
@@ -95,6 +96,16 @@ def bootstrap_indicators(
         mse, scaled, noise = (divided(total, count) for total in squares)
         scale, limits = indicator.scale(transformation), indicator.limits(transformation)
         errors[indicator.name] = Errors(mse, scaled, noise, scale, limits)
+    n_fitted = sum(found is not None for found in estimates)
+    short = {name: n_fitted - total[-1].max() for name, total in totals.items()}
+    doubtful = [name for name, lost in short.items() if lost > 0 and totals[name][-1].any()]
+    if doubtful:
+        warn(
+            f"Up to {max(short[name] for name in doubtful):.0f} of {n_fitted} bootstrap refits left "
+            f"{listing(doubtful)} without an expectation, and do not count, so their errors may be "
+            "too small. If Box-Cox's lambda is near or below zero, use transform='log' or 'dual'.",
+            BoundaryWarning,
+        )
     return Bootstrap(errors, estimates)
 
 
@@ -116,6 +127,10 @@ def _replicate(
         streams = rng.integers(2**63, size=(2, 2)).tolist()
         predicted = predictor(refitted[1], REPLICATE, streams[0]).values
         true = predictor(truth, TRUTH, streams[1]).values
+        digest, outlook = predictor.digest, refitted[1]
+        is_infinite = outlook.transformation.power < 0 and digest.reaches_pole(
+            outlook, digest.cells.points(outlook.beta)[0]
+        )
         for indicator in predictor.indicators:
             ours, (theirs, noise) = predicted[indicator.name].mean, true[indicator.name]
             scale = indicator.scale(truth.transformation)
@@ -124,8 +139,8 @@ def _replicate(
             terms = np.array(
                 [(ours - theirs) ** 2 + noise, scaled**2, scaled_noise, np.ones(len(ours))]
             )
-            # Where a replicate leaves a ratio undefined, it does not count.
-            terms[:, ~np.isfinite(terms).all(axis=0)] = 0
+            # A replicate does not count where a fit like it would have given no estimate.
+            terms[:, ~np.isfinite(terms).all(axis=0) | (is_infinite and indicator.is_unbounded)] = 0
             sums[indicator.name] = sums.get(indicator.name, 0) + terms
     return estimates, sums
 

@@ -11,10 +11,17 @@ import numpy as np
 
 from saereg._arrays import Array, Mask, Positions
 from saereg.poverty.distribution import Sizes
+from saereg.poverty.effects import Outlook
 from saereg.poverty.grid import Points
+from saereg.poverty.indicators import FEWEST_FOR_GRID
 
-# Under so many households, or so many for each linked one, expansions in 1/N are not good enough.
-FEWEST_FOR_GRID = 50
+# Unequal sizes lower an area's effective size, so somewhat larger areas are kept for simulation too.
+_MARGIN = 2
+
+
+def keep_below(fewest: int, most_linked: int) -> int:
+    """The areas that may have to be simulated have fewer households than this."""
+    return max(_MARGIN * fewest, FEWEST_FOR_GRID * most_linked)
 
 
 class Parts(NamedTuple):
@@ -91,15 +98,25 @@ class Digest:
         are_equal = np.bincount(groups, ~(sizes.are_equal & is_alike)) == 0
         return Sizes(counts, totals, are_equal, np.bincount(groups, ~sizes.are_whole) == 0)
 
-    def needs_households(self, groups: Positions) -> Mask:
-        """The groups of areas that are too small for the grid, or too much of which is sampled."""
+    def is_uneven(self, groups: Positions, fewest: int) -> Mask:
+        """The groups of areas whose effective size W²/Σw² is too small for the grid."""
+        squares = np.bincount(groups[self.parts.areas[self.cells.parts]], self.cells.squares)
+        return np.bincount(groups, self.sizes.totals) ** 2 < squares * (fewest - 1e-6)
+
+    def needs_households(self, groups: Positions, fewest: int) -> Mask:
+        """The groups to simulate: those that are small, or over 2% of which are linked."""
         n_linked: Array = np.zeros(len(groups))
         if self.linked is not None:
             n_linked = np.bincount(self.linked.areas, minlength=len(groups)) * 1.0
+        counts = self.sizes.counts
+        is_known = np.bincount(groups, counts) < FEWEST_FOR_GRID * np.bincount(groups, n_linked)
+        is_usable = self.is_kept & (
+            counts < np.maximum(_MARGIN * fewest, FEWEST_FOR_GRID * n_linked)
+        )
+        return (self.is_uneven(groups, fewest) | is_known) & (np.bincount(groups, ~is_usable) == 0)
 
-        def is_small(codes: Positions) -> Mask:
-            fewest = FEWEST_FOR_GRID * np.maximum(np.bincount(codes, n_linked), 1)
-            return np.bincount(codes, self.sizes.counts) < fewest
-
-        is_usable = self.is_kept & is_small(np.arange(len(groups)))
-        return is_small(groups) & (np.bincount(groups, ~is_usable) == 0)
+    def reaches_pole(self, outlook: Outlook, points: Points) -> bool:
+        """Whether a household has more than one chance in a billion of an infinite income."""
+        spreads = np.sqrt(outlook.effects.sd**2 + outlook.unit_variance)
+        reach = points.values + (outlook.effects.mean + 6 * spreads)[self.parts.areas[points.rows]]
+        return bool(reach.max() > outlook.transformation.pole)

@@ -10,6 +10,7 @@ from saereg.inputs.income_scales import Transformation
 from saereg.inputs.scales import ORIGINAL, LogitScale, LogScale, Scale
 from saereg.survey.indicators import INEQUALITY, POVERTY_POWERS, checked_name, quantile_probability
 
+FEWEST_FOR_GRID = 50
 UserFunction = Callable[[Array, Array], float]
 DEFAULT = (
     *POVERTY_POWERS,
@@ -39,6 +40,17 @@ class Indicator:
     @property
     def probability(self) -> float | None:
         return quantile_probability(self.kind)
+
+    @property
+    def is_unbounded(self) -> bool:
+        """Whether one household's income can take it anywhere."""
+        return self.kind in ("mean", *INEQUALITY, "function")
+
+    @property
+    def fewest(self) -> int:
+        """The effective number of households from which the grid's expansions in 1/N hold."""
+        p = self.probability or 0.5
+        return max(FEWEST_FOR_GRID, round(5 / min(p, 1 - p)))
 
     def scale(self, transformation: Transformation) -> Scale:
         """Where its errors are about normal, and which keeps an interval in its range."""

@@ -85,15 +85,21 @@ class IndicatorPredictor:
         own = [i for i in self.indicators if i.function is not None]
         others = [i for i in self.indicators if not i.is_additive and i.function is None]
         values = self._additive(additive, grid, outlook) if additive else {}
-        is_small = self.digest.needs_households(self._groups)
-        blank = np.zeros((2, len(is_small)))
-        values |= {indicator.name: Values(*blank.copy()) for indicator in [*own, *others]}
-        if others and not is_small.all():
+        n_groups = self._groups.max() + 1
+        values |= {i.name: Values(*np.zeros((2, n_groups))) for i in [*own, *others]}
+        simulations = [
+            (
+                [i for i in others if i.fewest == fewest],
+                self.digest.needs_households(self._groups, fewest),
+            )
+            for fewest in sorted({i.fewest for i in others})
+        ]
+        if not all(chosen.all() for _, chosen in simulations):
             by_area = grid._replace(points=points._replace(rows=areas))
             values |= self._distributions(others, by_area, outlook, effort, seed)
 
-        errors = {indicator.name: np.zeros(len(is_small)) for indicator in self.indicators}
-        for some, chosen in ((others, is_small), (own, np.ones(len(is_small), dtype=bool))):
+        errors = {indicator.name: np.zeros(n_groups) for indicator in self.indicators}
+        for some, chosen in [*simulations, (own, np.ones(n_groups, dtype=bool))]:
             if some and chosen.any():
                 rng = np.random.default_rng([*seed, 0])
                 arguments = (some, self.digest, outlook, self._groups, chosen, effort.n_draws, rng)

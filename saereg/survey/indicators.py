@@ -26,7 +26,7 @@ def quantile_probability(name: str) -> float | None:
     match = _QUANTILE.fullmatch(name)
     if match is None:
         return 0.5 if name == "median" else None
-    if not 1 <= float(match[1]) < 100:
+    if not 1 <= float(match[1]) <= 99:
         raise InputError(f"{name!r} must end in a percent from 1 to 99, as 'quantile_10' does.")
     return float(match[1]) / 100
 

@@ -144,6 +144,8 @@ def test_a_pole_leaves_the_poverty_measures_and_quantiles(sample):
         (lambda s, c: {"link": "id", "data": s.assign(id=s.id[::-1].values)}, "same households"),
         (lambda s, c: {"link": "id", "census_count": "size"}, "cell counts lacks"),
         (lambda s, c: {"indicators": ["headcount"]}, "'head_count'"),
+        (lambda s, c: {"formula": "income ~ 0 + assets + (1 | area)"}, "needs an intercept"),
+        (lambda s, c: {"data": s.assign(income=s.income * 1e12 ** (s.area % 2))}, "between areas"),
         (lambda s, c: {"indicators": []}, "is empty"),
         (lambda s, c: {"indicators": [np.std]}, "in a dict"),
         (lambda s, c: {"indicators": {"a": lambda y: 1}}, "incomes and weights"),
@@ -169,6 +171,10 @@ def test_refusals(sample, census, change, message):
     [
         (lambda s, c: {"transform": None}, "far from normal"),
         (lambda s, c: {"transform": None}, "'quintile_share' has no stable expectation"),
+        (
+            lambda s, c: {"census": c.assign(size=c["size"].mask(c.id == 5, 900)), "size": "size"},
+            "hold much of the weight of 1 area",
+        ),
         (lambda s, c: {"line": 1000}, "at or below every value"),
         (
             lambda s, c: {"census": c.assign(assets=c.assets.mask(c.id == 5, 60))},
@@ -189,3 +195,15 @@ def test_a_line_by_area_need_only_be_in_the_census():
     census = households.table("census").assign(z=LINE)
     by_column = ebp(census=census, line="z", indicators="poverty_gap").predict()
     assert_frame_equal(by_column, ebp(indicators="poverty_gap").predict())
+
+
+@quiet
+def test_refits_with_a_pole_in_reach_do_not_count(sample):
+    normal = sample.income**0.15
+    normal = 0.6 * (normal - normal.mean()) / normal.std()
+    with pytest.raises(sae.InputError, match="no expectation"):
+        for power in np.arange(-0.1, -0.4, -0.03):
+            data = sample.assign(income=1e4 * (1 + power * normal) ** (1 / power))
+            last = ebp(data=data, transform="box_cox", indicators=["gini", "head_count"])
+    with pytest.warns(sae.BoundaryWarning, match="left 'gini' without an expectation"):
+        assert last.estimates(B=20, rng=0).se.notna().all()

@@ -71,7 +71,7 @@ def test_regions_count_the_error_that_their_areas_share(fit):
 def test_one_indicator_is_an_ordinary_fit(fit):
     poor = fit["head_count"]
     assert isinstance(poor, sae.Fit)
-    table = poor.benchmark(0.3, weights="N", **QUICK)
+    table = poor.benchmark(0.3, **QUICK)
     people = households.table("census").groupby("area")["size"].sum()
     assert_allclose(np.average(table.estimate, weights=people), 0.3)
     assert (table.lower > 0).all()
@@ -148,7 +148,9 @@ def test_intervals_cover_under_the_model(monkeypatch):
     covered = []
     for seed in range(20):
         data, census = study.draw(study.Setting(), np.random.default_rng(seed))
-        fit = sae.ebp("y ~ x + (1 | area)", data, census, line=13, indicators=["head_count", "mean"])
+        fit = sae.ebp(
+            "y ~ x + (1 | area)", data, census, line=13, indicators=["head_count", "mean"]
+        )
         table, truth = fit.estimates(B=40, rng=seed), study.truth(census, "area", 13)
         true = truth[fit.indicators].T.to_numpy().ravel()
         covered.append((table.lower <= true) & (true <= table.upper))

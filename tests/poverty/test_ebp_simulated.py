@@ -182,3 +182,10 @@ def test_declared_clusters_widen_the_errors():
     )
     assert_allclose(clustered.estimate, plain.estimate)
     assert (clustered.mse / plain.mse)[plain.sampled].mean() > 1.15
+
+
+def test_extreme_quantiles_of_small_areas_with_sizes(sample, census):
+    census = census[census.groupby("area").cumcount() < 70]
+    fit = ebp(census=census, size="size", indicators=["quantile_1", "quantile_99"])
+    simulated = dense.simulate(fit, sample, census, "area", LOG, line=LINE, size="size")
+    assert_within(values(fit), simulated, 0.15)
