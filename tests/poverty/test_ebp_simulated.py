@@ -189,3 +189,14 @@ def test_extreme_quantiles_of_small_areas_with_sizes(sample, census):
     fit = ebp(census=census, size="size", indicators=["quantile_1", "quantile_99"])
     simulated = dense.simulate(fit, sample, census, "area", LOG, line=LINE, size="size")
     assert_within(values(fit), simulated, 0.15)
+
+
+def test_the_terms_for_a_finite_area_leave_no_bias_at_the_least_size(sample, census):
+    sample, census = (
+        sample.assign(income=sample.income**2),
+        census[census.groupby("area").cumcount() < 66],
+    )
+    fit = ebp(data=sample, census=census, indicators=["gini", "quintile_share", "quantile_90"])
+    means, deviations = dense.simulate(fit, sample, census, "area", LOG, line=LINE)
+    assert (fit.mc_se == 0).all(axis=None)
+    assert ((values(fit) - means) / deviations)[fit.indicators].mean().abs().max() < 0.04
