@@ -31,7 +31,7 @@ SETTINGS = {
     "Census EB": Setting(),
     "Box-Cox": Setting(transform="box_cox"),
     "small area effects": Setting(area=0.08),
-    "a head count of 3%": Setting(line=6.5),
+    "a low poverty line": Setting(line=6.5),
     "EB, 80 households an area": Setting(households=80, link="id"),
     "two-fold": Setting(subarea=0.12),
     "a Survey with cluster effects": Setting(subarea=0.15, clustered=True, households=1000),
@@ -96,8 +96,8 @@ def study(settings):
         count = figures.pop("samples")
         table = pd.Series({tuple(key.split(":")): value for key, value in figures.items()})
         rows[name] = table.unstack(sort=False).assign(samples=count)
-    return {"Poverty maps under the model": pd.concat(rows)}
+    return {"Poverty maps under the model": pd.concat(rows).drop(columns="length")}
 
 
 if __name__ == "__main__":
-    main(study, 200)
+    main(study, 100)
