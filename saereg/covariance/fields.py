@@ -40,7 +40,8 @@ class Precision(Protocol):
     def apply(self, x: Array, order: int = 0) -> Array:
         """P x, or the same with the first or second derivative of P in ρ."""
 
-    def factor(self, diagonal: Array) -> Factor: ...
+    def factor(self, diagonal: Array, *, is_brief: bool = False) -> Factor:
+        """Of P plus the diagonal. `is_brief` says that it may serve only a few solves."""
 
     def draw(self, rng: np.random.Generator) -> Array:
         """A draw from N(0, P⁻¹)."""
@@ -77,7 +78,7 @@ class IdentityPrecision:
     def apply(self, x: Array, order: int = 0) -> Array:
         return x if order == 0 else np.zeros_like(x)
 
-    def factor(self, diagonal: Array) -> Factor:
+    def factor(self, diagonal: Array, *, is_brief: bool = False) -> Factor:
         return DiagonalFactor(1.0 + diagonal)
 
     def draw(self, rng: np.random.Generator) -> Array:

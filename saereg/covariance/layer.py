@@ -98,10 +98,20 @@ class Layer(Covariance):
         """The diagonal of H."""
         return self.collect(self._row_sums)
 
+    @property
+    def added(self) -> Array:
+        """The diagonal of C - P."""
+        return self.variance * self._information / self.weights
+
     @cached_property
     def _factor(self) -> Factor:
         """C."""
-        return self.precision.factor(self.variance * self._information / self.weights)
+        return self.precision.factor(self.added, is_brief=isinstance(self.weights, np.ndarray))
+
+    @property
+    def core_diagonal(self) -> Array:
+        """diag(C⁻¹)."""
+        return self._factor.inverse_diagonal
 
     def _core(self, solved: Array) -> Array:
         """C⁻¹ Z'R⁻¹r, given R⁻¹r."""
@@ -183,7 +193,7 @@ class Layer(Covariance):
 
     @cached_property
     def traces(self) -> Array:
-        shrunk = self._factor.inverse_diagonal
+        shrunk = self.core_diagonal
         own = [float(shrunk @ self._information)]
         if self.precision.is_correlated:
             own.append(self._factor.slope_trace - self.precision.own_factor.slope_trace)
@@ -212,7 +222,7 @@ class Layer(Covariance):
     def inverse_diagonal(self) -> Array:
         """diag(V⁻¹) = diag(R⁻¹) - σ² a² [C⁻¹]_ii, with i the cell's group."""
         inner = self.base.inverse if isinstance(self.base, Noise) else self.base.inverse_diagonal
-        by_cell = self.spread(self._factor.inverse_diagonal)
+        by_cell = self.spread(self.core_diagonal)
         return inner - self.variance * self._row_sums**2 * by_cell
 
     @property
@@ -222,7 +232,7 @@ class Layer(Covariance):
         It is the inner layers' g1 plus (1 - k)² σ² [C⁻¹]_ii, where k is the part of a constant
         that the inner effects would absorb.
         """
-        own = self.spread(self.variance * self._factor.inverse_diagonal)
+        own = self.spread(self.variance * self.core_diagonal)
         if isinstance(self.base, Noise):
             return own
         absorbed = self.base.total(self.base.split(np.ones(len(own))))

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from saereg._arrays import Array
-from saereg.covariance.dissection import plan_elimination
-from saereg.covariance.fields import CORRELATION_LIMIT, Factor
-from saereg.covariance.supernodal import SparseFactor
+from saereg.covariance.fields import CORRELATION_LIMIT, DiagonalFactor, Factor
+from saereg.covariance.fronts import plan_elimination
+from saereg.covariance.ordering import elimination_blocks
+from saereg.covariance.spatial_factor import SparseTerms, SpatialFactor, Stiffness
 from saereg.exceptions import InputError
 
 MOST_LINKS = 30_000_000
@@ -40,12 +41,20 @@ class SpatialField:
         for row, term in zip(self.coefficients, terms, strict=True):
             row[np.searchsorted(keys, _entry_keys(term))] = term.data
         self.diagonal_entries = np.flatnonzero(self.coefficients[0])
-        self.plan = plan_elimination(self.pattern)
-        if sum(front.size * front.width for front in self.plan.fronts) > MOST_FACTOR_ENTRIES:
+        self.plan = plan_elimination(self.pattern, elimination_blocks(self.pattern))
+        if self.plan.n_entries > MOST_FACTOR_ENTRIES:
             raise InputError(_TOO_DENSE.format(MOST_FACTOR_ENTRIES, "entries in its factor"))
+        self._last: SpatialPrecision | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**self.__dict__, "_last": None}
 
     def at(self, rho: float) -> "SpatialPrecision":
-        return SpatialPrecision(self, rho)
+        """A search often returns to the same ρ, whose own factor is then at hand."""
+        last = self._last
+        if last is None or last.rho != rho:
+            last = self._last = SpatialPrecision(self, rho)
+        return last
 
 
 class SpatialPrecision:
@@ -54,32 +63,38 @@ class SpatialPrecision:
     is_correlated = True
 
     def __init__(self, field: SpatialField, rho: float) -> None:
-        self._field = field
-        self._rho = rho
+        self.rho = rho
+        self.weights, self.pattern, self.plan = field.weights, field.pattern, field.plan
         # Rows: P and its first and second derivatives. Columns: I, W + W' and W'W.
         powers = np.array([[1, -rho, rho * rho], [0, -1, 2 * rho], [0, 0, 2]])
-        self._values = powers @ field.coefficients
+        self.values = powers @ field.coefficients
+        self.diagonal_entries = field.diagonal_entries
         self._matrices: dict[int, sparse.csr_array] = {}
+        self._terms = SparseTerms(
+            self.plan, self.diagonal_entries, self._matrix(0), self.values[1], Stiffness()
+        )
+
+    def _matrix(self, order: int) -> sparse.csr_array:
+        if order not in self._matrices:
+            entries = (self.values[order], self.pattern.indices, self.pattern.indptr)
+            self._matrices[order] = sparse.csr_array(entries, shape=self.pattern.shape)
+        return self._matrices[order]
 
     def apply(self, x: Array, order: int = 0) -> Array:
-        if order not in self._matrices:
-            pattern = self._field.pattern
-            entries = (self._values[order], pattern.indices, pattern.indptr)
-            self._matrices[order] = sparse.csr_array(entries, shape=pattern.shape)
-        return (self._matrices[order] @ x.reshape(-1, x.shape[-1]).T).T.reshape(x.shape)
+        return (self._matrix(order) @ x.reshape(-1, x.shape[-1]).T).T.reshape(x.shape)
 
-    def factor(self, diagonal: Array) -> Factor:
-        values = self._values[0].copy()
-        values[self._field.diagonal_entries] += diagonal
-        return SparseFactor(self._field.plan, values, self._values[1])
+    def factor(self, diagonal: Array, *, is_brief: bool = False) -> Factor:
+        if self.rho == 0:
+            return DiagonalFactor(1.0 + diagonal)
+        return SpatialFactor(self._terms, diagonal, is_brief)
 
     @cached_property
     def own_factor(self) -> Factor:
-        return SparseFactor(self._field.plan, self._values[0], self._values[1])
+        return self.factor(np.zeros(len(self.diagonal_entries)))
 
     def draw(self, rng: np.random.Generator) -> Array:
-        shocks = rng.standard_normal(self._field.weights.shape[0])
-        return self.own_factor.solve(shocks - self._rho * (shocks @ self._field.weights))
+        shocks = rng.standard_normal(self.weights.shape[0])
+        return self.own_factor.solve(shocks - self.rho * (shocks @ self.weights))
 
 
 def _entry_keys(matrix: sparse.csr_array) -> Array:

@@ -14,93 +14,91 @@ first, since S₂₂ is a part of the parent's block:
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from saereg._arrays import Array
-from saereg.covariance.dissection import Plan
+from saereg.covariance.fronts import Front, Plan
+
+
+def _parts(flat: Array, front: Front) -> tuple[Array, Array, Array]:
+    """F₁₁, F₂₁ and F₂₂, as views that LAPACK can overwrite."""
+    width, rest = front.width, len(front.boundary)
+    lower = flat[width * width :].reshape(width + rest, rest).T
+    return flat[: width * width].reshape(width, width).T, lower[:, :width], lower[:, width:]
 
 
 class SparseFactor:
-    """C = L D L' by the multifrontal method, for values on a planned pattern.
+    """C = L D L' by the multifrontal method, for values on a planned pattern."""
 
-    `slope` holds the values of the matrix P' in `slope_trace`, on the same pattern.
-    """
-
-    def __init__(self, plan: Plan, values: Array, slope: Array) -> None:
+    def __init__(self, plan: Plan, values: Array) -> None:
         self._plan = plan
-        self._slope = slope
-        self._blocks: list[tuple[Array, Array]] = []  # D⁻¹ and L of each front.
-        pivots = []
+        self._blocks: list[Array] = []  # Each front's D⁻¹ beside -L'.
+        pivots = np.empty(len(plan.order))
         waiting: dict[int, Array] = {}
         for at, front in enumerate(plan.fronts):
-            flat = waiting.pop(at) if at in waiting else np.zeros(front.size**2)
+            flat = waiting.pop(at) if at in waiting else np.zeros(front.n_entries)
             flat[front.places] += values[front.sources]
-            dense = flat.reshape(front.size, front.size)
-            width = front.width
-            root, failed = lapack.dpotrf(dense[:width, :width], lower=True, clean=True)
+            own, below, rest = _parts(flat, front)
+            root, failed = lapack.dpotrf(own, lower=True, clean=True, overwrite_a=True)
             if failed:
                 raise np.linalg.LinAlgError("The spatial precision is not positive definite.")
-            pivots.append(root.diagonal().copy())
+            pivots[front.own] = root.diagonal()
             inverse_root = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
-            below = dense[width:, :width] @ inverse_root.T
-            self._blocks.append((inverse_root.T @ inverse_root, below @ inverse_root))
+            block = np.empty((front.width, len(front.columns)), order="F")
+            block[:, : front.width] = inverse_root
             if front.parent >= 0:
-                parent = plan.fronts[front.parent]
+                below = blas.dtrmm(
+                    1, inverse_root, below, side=1, lower=1, trans_a=1, overwrite_b=1
+                )
+                rest = blas.dsyrk(-1, below, 1, rest, lower=1, overwrite_c=1)
+                np.negative(below.T, out=block[:, front.width :])
                 if front.parent not in waiting:
-                    waiting[front.parent] = np.zeros(parent.size**2)
-                complement = dense[width:, width:] - below @ below.T
-                np.add.at(waiting[front.parent], plan.places_in_parent(at), complement.ravel())
-        self.log_determinant = 2 * float(np.log(np.concatenate(pivots)).sum())
+                    waiting[front.parent] = np.zeros(plan.fronts[front.parent].n_entries)
+                packed = lapack.dtrttp(rest, uplo="L")[0]
+                np.add.at(waiting[front.parent], plan.places_in_parent(at), packed)
+            self._blocks.append(
+                blas.dtrmm(1, inverse_root, block, lower=1, trans_a=1, overwrite_b=1)
+            )
+        self.log_determinant = 2 * float(np.log(pivots).sum())
 
     def solve(self, x: Array) -> Array:
         order = self._plan.order
         steps = list(zip(self._plan.fronts, self._blocks, strict=True))
         work = (x if x.ndim == 1 else x.reshape(-1, len(order)).T)[order]
-        for front, (_, lower) in steps:
-            work[front.boundary] -= lower @ work[front.own]
-        for front, (inverse, lower) in reversed(steps):
-            work[front.own] = inverse @ work[front.own] - lower.T @ work[front.boundary]
+        for front, block in steps:
+            moved = block[:, front.width :].T @ work[front.own]
+            work[front.boundary] = moved + work.take(front.boundary, axis=0)
+        for front, block in reversed(steps):
+            work[front.own] = block @ work.take(front.columns, axis=0)
         solved = np.empty_like(work)
         solved[order] = work
         return solved.T.reshape(x.shape)
 
     @cached_property
-    def _selected_inverse(self) -> tuple[Array, float]:
-        """diag(C⁻¹) and tr(C⁻¹P'), from the last front back to the first."""
-        fronts = self._plan.fronts
-        diagonal = np.empty(len(self._plan.order))
-        trace = 0.0
+    def inverse_entries(self) -> Array:
+        """C⁻¹ on the pattern, from the last front back to the first."""
+        plan, fronts = self._plan, self._plan.fronts
+        entries = np.empty(len(plan.mirrors))
         first_child = {front.parent: at for at, front in reversed(list(enumerate(fronts)))}
         known: dict[int, Array] = {}
         for at in reversed(range(len(fronts))):
-            front = fronts[at]
-            d_inverse, lower = self._blocks[at]
-            if front.parent < 0:
-                dense = d_inverse
-            else:
-                width, size = front.width, front.size
-                s22 = known[front.parent].take(self._plan.places_in_parent(at))
-                s22 = s22.reshape(size - width, size - width)
+            front, block = fronts[at], self._blocks[at]
+            flat = np.empty(front.n_entries)
+            own, below, rest = _parts(flat, front)
+            own[:] = block[:, : front.width]
+            if front.parent >= 0:
+                packed = known[front.parent].take(plan.places_in_parent(at))
                 if first_child[front.parent] == at:
                     del known[front.parent]
-                s21 = -(s22 @ lower)
-                dense = np.empty((size, size))
-                dense[width:, :width] = s21
-                dense[:width, :width] = d_inverse - lower.T @ s21
+                s22, minus_l = (
+                    lapack.dtpttr(len(rest), packed, uplo="L")[0],
+                    block[:, front.width :],
+                )
+                below[:] = blas.dsymm(1, s22, minus_l.T, lower=1)
+                own += minus_l @ below
                 if at in first_child:
-                    # Only children read the boundary's columns.
-                    dense[:width, width:] = s21.T
-                    dense[width:, width:] = s22
+                    rest[:] = s22
             if at in first_child:
-                known[at] = dense
-            diagonal[self._plan.order[front.own]] = dense.diagonal()[: front.width]
-            trace += dense.take(front.places) @ (self._slope[front.sources] * front.multiplicity)
-        return diagonal, float(trace)
-
-    @property
-    def inverse_diagonal(self) -> Array:
-        return self._selected_inverse[0]
-
-    @property
-    def slope_trace(self) -> float:
-        return self._selected_inverse[1]
+                known[at] = flat
+            entries[front.sources] = entries[plan.mirrors[front.sources]] = flat.take(front.places)
+        return entries

@@ -49,7 +49,7 @@ class TemporalPrecision:
         product[..., 1:] += beside * x[..., :-1]
         return product
 
-    def factor(self, diagonal: Array) -> Factor:
+    def factor(self, diagonal: Array, *, is_brief: bool = False) -> Factor:
         return TridiagonalFactor(self._bands[0][0] + diagonal, self._bands[0][1], self._bands[1])
 
     @cached_property

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from saereg._arrays import Array, Mask, Positions
+from saereg.covariance.sandwich import fits_in_memory
 from saereg.estimators.area import AreaModel
 from saereg.estimators.interfaces import NewRows, Predictor
 from saereg.estimators.linear import MethodType
@@ -13,11 +14,11 @@ from saereg.estimators.methods import Classical, Method, Robust
 from saereg.exceptions import InputError
 from saereg.inputs.scales import ORIGINAL
 from saereg.solvers import huber
-from saereg.solvers.variance.box import Box
 from saereg.uncertainty import analytic
 from saereg.uncertainty.integrated.outliers import OutlierPosterior
 from saereg.uncertainty.jackknife import jackknife_mse
 from saereg.uncertainty.mse import Mse, MseRequest, positive_or_fallback
+from saereg.uncertainty.spatial_errors import spatial_precision
 
 _UNRELIABLE = (
     "The variance parameters are so uncertain that the analytic MSE is unreliable and "
@@ -111,6 +112,9 @@ class Eblup(AreaPredictor[Classical]):
     def has_sound_analytic_mse(self, model: AreaModel[Classical], progress: bool | None) -> bool:
         if not (self.is_linear and model.structure.is_correlated):
             return self.is_linear
+        in_space = spatial_precision(model.covariance)
+        if in_space is not None and not fits_in_memory(in_space):
+            return False
         caveats = self.mse(model, MseRequest("analytic", progress=progress)).caveats
         return not caveats[_UNRELIABLE].any()
 
@@ -122,10 +126,10 @@ def _correlated_mse(model: AreaModel[Classical], progress: bool | None) -> Mse:
     structure = model.structure
     full, fallback = analytic.correlated_mse(
         model.problem.xt,
+        structure,
+        model.solution.theta,
         model.covariance,
         model.method.name,
-        Box(structure.parameters).interior(model.solution.theta),
-        structure.block_size,
         progress,
     )
     full, fallback = full * ~structure.exact, fallback * ~structure.exact

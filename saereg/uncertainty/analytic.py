@@ -11,8 +11,12 @@ can make it negative.
 import numpy as np
 
 from saereg._arrays import Array, Mask
+from saereg.covariance.area import AreaStructure
 from saereg.covariance.layer import OWN_VARIANCE, Layer
 from saereg.solvers.likelihood import is_adjusted, is_restricted
+from saereg.solvers.variance.box import Box
+from saereg.uncertainty.differenced import differenced_terms
+from saereg.uncertainty.probing import is_too_wide
 from saereg.uncertainty.second_order import second_order_terms
 
 
@@ -63,10 +67,10 @@ def _variance_and_bias(
 
 def correlated_mse(
     xt: Array,
+    structure: AreaStructure,
+    theta: Array,
     covariance: Layer,
     method: str,
-    interior: Mask,
-    block_size: int,
     progress: bool | None,
 ) -> tuple[Array, Array]:
     """g1 + g2 + 2 g3 - g4 - b'∇g1 for any layers, and g1 + g2 alone.
@@ -80,10 +84,14 @@ def correlated_mse(
 
         [tr(V⁻¹V_k V⁻¹V_l) - 2 tr(Q X'V⁻¹V_k V⁻¹V_l V⁻¹X) + tr(F_k Q F_l Q)] / 2
 
-    over the parameters that `interior` marks as off their boundaries. h is the mean of the
+    over the parameters that are off their boundaries. h is the mean of the
     score: zero for REML, -tr(F_k Q) / 2 for ML, and 1 / sigma2_u more in sigma2_u if adjusted.
     """
-    terms = second_order_terms(covariance, block_size, progress)
+    interior = Box(structure.parameters).interior(theta)
+    if structure.space is not None and is_too_wide(structure.block_size):
+        terms = differenced_terms(structure, theta, covariance, interior, progress)
+    else:
+        terms = second_order_terms(covariance, structure.block_size, progress)
     solved_x = covariance.solve(xt)
     beta_covariance = np.linalg.inv(solved_x @ xt.T)
     moved = covariance.derivatives(solved_x)

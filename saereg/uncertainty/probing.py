@@ -11,8 +11,14 @@ from saereg.exceptions import InputError
 # The work grows with cells times block size; this allows about ten minutes of it.
 MOST_WORK = 1_600_000_000
 _CHUNK_ENTRIES = 250_000
+# Up to so many spatially correlated cells, visiting each is quicker than selected inverses.
+MOST_SPATIAL_CELLS = 300
 
 Pairs = Sequence[tuple[Array, Array]]
+
+
+def is_too_wide(block_size: int) -> bool:
+    return block_size > MOST_SPATIAL_CELLS
 
 
 def diagonals(
@@ -25,9 +31,8 @@ def diagonals(
     """
     if n_cells * block_size > MOST_WORK:
         raise InputError(
-            f"This MSE needs work that grows with the square of the {n_cells:,} correlated cells, "
-            f"and is limited to {int(MOST_WORK**0.5):,}. Use "
-            "type='integrated' or type='boot' instead."
+            f"This MSE needs work that grows with the square of an area's {block_size:,} correlated "
+            "cells, and would take too long. Use type='integrated' or type='boot' instead."
         )
     n_blocks = n_cells // block_size
     width = max(_CHUNK_ENTRIES // n_cells, 1 if n_blocks > 1 else 32)

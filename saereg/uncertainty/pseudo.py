@@ -15,7 +15,8 @@ import numpy as np
 
 from saereg._arrays import Array
 from saereg.covariance.layer import Layer
-from saereg.uncertainty.probing import Pairs, diagonals
+from saereg.uncertainty.probing import Pairs, diagonals, is_too_wide
+from saereg.uncertainty.spatial_errors import error_variances, spatial_precision
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ class Pseudolinear:
         return self._known_mse[0]
 
     def _mse(self, block_size: int, progress: bool | None) -> Array:
-        """The MSE in three terms, of which only the first needs probing.
+        """The MSE in three terms, of which only the first needs whole diagonals.
 
         With M = (I - K)X, so that L = K + MA, and Σ = Var(Zu), they are the diagonals of
 
@@ -88,7 +89,14 @@ class Pseudolinear:
             missed = rows - probes
             return [(missed, signal(missed)), (rows, rows * sampling_var)]
 
-        local = diagonals(pairs, self.xt.shape[1], block_size, progress).sum(axis=0)
+        if spatial_precision(self.covariance) is None or not is_too_wide(block_size):
+            local = diagonals(pairs, self.xt.shape[1], block_size, progress).sum(axis=0)
+        else:
+            local = error_variances(self.covariance, self._forward, self._backward)
+            # So small a weight leaves a difference of inverses with too few digits.
+            for cell in np.flatnonzero(self.covariance.spread(self.part_weights[0] < 2e-3)):
+                probe = (np.arange(len(local)) == cell) * 1.0
+                local[cell] = sum(left @ right for left, right in pairs(probe))
         leftover = self.xt - self._smooth(self.xt)  # M'
         with_effects = signal(self.coefficient_map)  # AΣ
         with_response = with_effects + self.coefficient_map * sampling_var  # AV

@@ -18,7 +18,7 @@ from saereg._arrays import Array
 from saereg.covariance.layer import OWN_CORRELATION, OWN_VARIANCE, Layer
 from saereg.uncertainty.probing import Pairs, diagonals
 
-# Up to here a spatial model's inverses fit in memory, which saves two thirds of the solves.
+# Up to here whole inverses save two thirds of the solves.
 MOST_AREAS_AT_ONCE = 2_000
 
 

@@ -156,10 +156,10 @@ def test_refusals_name_the_alternative(areas, areas_neighbours):
 
 @pytest.mark.filterwarnings("ignore::saereg.BoundaryWarning")
 @pytest.mark.slow
-def test_an_mse_that_would_take_hours_is_refused():
+def test_a_long_chain_gets_its_errors():
     chain = sparse.diags_array([1.0, 1.0], offsets=[-1, 1], shape=(41_000, 41_000))
-    with pytest.raises(sae.InputError, match="limited to 40,000.*type='boot'"):
-        fit(simulated_areas(0, n=41_000), chain).mse()
+    found = fit(simulated_areas(0, n=41_000), chain)
+    assert_allclose(found.mse().analytic, found.mse("integrated").integrated, rtol=1e-3)
 
 
 @given(seed=st.integers(0, 10_000), size=st.integers(5, 400), rho=st.floats(-0.99, 0.99))

@@ -1,0 +1,95 @@
+"""C = P + a diagonal on a map: factorised only once something needs that."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from saereg._arrays import Array, Positions
+from saereg.covariance.fronts import Plan
+from saereg.covariance.supernodal import SparseFactor
+
+# A factorisation costs about as much as three solves of so many steps.
+_MOST_STEPS = 70
+_FEWEST_AREAS = 1_500
+_TOLERANCE = 1e-12
+
+
+@dataclass
+class Stiffness:
+    """Whether conjugate gradients have been too slow at this ρ."""
+
+    is_found: bool = False
+
+
+class SparseTerms(NamedTuple):
+    """P and Ṗ on the planned pattern. They hold no link back to the precision, which would keep
+    every factor in memory until the collector of cycles ran."""
+
+    plan: Plan
+    diagonal_entries: Positions
+    matrix: sparse.csr_array
+    slope: Array
+    stiffness: Stiffness
+
+
+class SpatialFactor:
+    """With `is_brief`, the matrix serves only a few solves, which conjugate gradients may do sooner."""
+
+    def __init__(self, precision: SparseTerms, added: Array | float, is_brief: bool) -> None:
+        self._precision, self._added = precision, added
+        self._iterates = is_brief and len(precision.diagonal_entries) >= _FEWEST_AREAS
+
+    @cached_property
+    def _factor(self) -> SparseFactor:
+        self._iterates = False
+        values = self._precision.matrix.data.copy()
+        values[self._precision.diagonal_entries] += self._added
+        return SparseFactor(self._precision.plan, values)
+
+    def solve(self, x: Array) -> Array:
+        if self._iterates and x.ndim == 1 and not self._precision.stiffness.is_found:
+            solved = self._iterate(x)
+            if solved is not None:
+                return solved
+            self._precision.stiffness.is_found = True
+        return self._factor.solve(x)
+
+    def _iterate(self, x: Array) -> Array | None:
+        """Hestenes and Stiefel (1952), scaled by the diagonal; None if it takes too long."""
+        precision = self._precision
+        diagonal = precision.matrix.data[precision.diagonal_entries] + self._added
+        solved, residual = np.zeros(len(x)), x.copy()
+        direction = scaled = residual / diagonal
+        size = residual @ scaled
+        goal = _TOLERANCE**2 * size
+        for _ in range(_MOST_STEPS):
+            if size <= goal:
+                # This last sweep gives an entry with a huge diagonal its own digits.
+                return solved + scaled
+            moved = precision.matrix @ direction + self._added * direction
+            length = size / (direction @ moved)
+            solved += length * direction
+            residual -= length * moved
+            scaled = residual / diagonal
+            earlier, size = size, residual @ scaled
+            direction = scaled + size / earlier * direction
+        return None
+
+    @property
+    def log_determinant(self) -> float:
+        return self._factor.log_determinant
+
+    @cached_property
+    def inverse_diagonal(self) -> Array:
+        return self._factor.inverse_entries[self._precision.diagonal_entries]
+
+    def trace_with(self, values: Array) -> float:
+        """tr(C⁻¹ B), for a B on the pattern."""
+        return float(self._factor.inverse_entries @ values)
+
+    @property
+    def slope_trace(self) -> float:
+        return self.trace_with(self._precision.slope)
