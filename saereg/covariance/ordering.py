@@ -67,7 +67,8 @@ def _chains(parents: Positions) -> list[int]:
     for node, parent in enumerate(links):
         sizes[parent] += sizes[node]
     tops = list(range(len(links)))
-    for node, parent in reversed(list(enumerate(links))):
+    for node in reversed(range(len(links))):
+        parent = links[node]
         if parent < 0:
             continue
         is_chain = sizes[parent] == sizes[node] + 1 and sizes[tops[parent]] - sizes[node] < _LEAF

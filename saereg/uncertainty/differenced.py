@@ -109,8 +109,8 @@ def _in_space(covariance: Layer, own_slope: float) -> Sandwich:
     precision, base = spatial_precision(covariance), covariance.base
     assert precision is not None
     _, slope, bend = precision.values
-    # The step of the difference suits a B of the size of P, whatever the scale of W.
-    unit = np.sqrt(np.abs(bend).max())
+    # B is scaled to a tenth of P, since with small effects the trace is a small difference.
+    unit = np.sqrt(10 * np.abs(bend).max())
     found = coupled_sandwich(
         precision,
         covariance.added,
