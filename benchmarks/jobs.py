@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import inputs
@@ -28,6 +28,7 @@ class Job:
     run: Callable
     peers: tuple[str, ...] = ()
     gigabytes: float = math.inf
+    times_faster: dict[str, float] = field(default_factory=dict)
 
 
 def with_mse(run, **options):
@@ -64,6 +65,10 @@ def robust_predictions(data):
 
 def spatial(data, edges, model=sae.rfh):
     return model(FORMULA, data, "var", area="area", correlation=sae.cor_sar1(edges))
+
+
+def classical_spatial(data, edges):
+    return spatial(data, edges, sae.fh)
 
 
 def temporal(data, edges):
@@ -164,24 +169,40 @@ JOBS = [
         ("saeRobust.boot",)),
     Job("rfh 1,000,000, fit + pseudo MSE", 4, areas(1_000_000), with_mse(robust), gigabytes=1),
     Job("fh 1,000, fit + analytic MSE", 0.006, areas(1000), with_mse(classical),
-        ("sae.fh", "metafor.fh", "samplics.fh")),
+        ("fastsae.fh", "sae.fh", "metafor.fh", "samplics.fh")),
     Job("fh 30,000, fit + analytic MSE", 0.04, areas(30_000), with_mse(classical),
-        ("sae.fh", "samplics.fh")),
-    Job("fh 1,000, fit + estimates", 0.01, areas(1000), with_estimates(classical)),
-    Job("rfh 1,000, fit + estimates", 0.025, areas(1000), with_estimates(robust)),
+        ("fastsae.fh", "sae.fh", "samplics.fh")),
+    Job("fh 1,000, fit + estimates", 0.01, areas(1000), with_estimates(classical),
+        ("fastsae.fh",)),
+    Job("rfh 1,000, fit + estimates", 0.025, areas(1000), with_estimates(robust),
+        ("saeRobust.pseudo",)),
     Job("rfh 1,000,000, fit + estimates", 10, areas(1_000_000), with_estimates(robust),
         gigabytes=1.5),
     Job("rfh spatial 274, fit", 0.06, on_map(274), spatial, ("saeRobust.spatial",)),
     Job("rfh spatial 1,000, fit", 0.3, on_map(1000), spatial, ("saeRobust.spatial",)),
     Job("rfh spatial 3,000, fit + pseudo MSE", 5, on_map(3000), with_mse(spatial)),
-    Job("rfh spatial 30,000, fit", 60, on_map(30_000), spatial, gigabytes=2),
-    Job("fh spatial 1,000, fit + analytic MSE", 0.8, on_map(1000),
-        with_mse(partial(spatial, model=sae.fh)), ("sae.spatial",)),
+    Job("fh spatial 1,000, fit + analytic MSE", 0.8, on_map(1000), with_mse(classical_spatial),
+        ("fastsae.spatial", "sae.spatial"), times_faster={"sae.spatial": 100}),
+    Job("fh spatial 1,000, fit + estimates", math.inf, on_map(1000),
+        with_estimates(classical_spatial), ("fastsae.spatial",)),
+    Job("fh spatial 3,000, fit + estimates", 1, on_map(3000), with_estimates(classical_spatial),
+        ("fastsae.spatial",)),
+    Job("rfh spatial 3,000, fit + estimates", 2, on_map(3000), with_estimates(spatial)),
+    Job("fh spatial 10,000, fit + estimates", 5, on_map(10_000), with_estimates(classical_spatial)),
+    Job("rfh spatial 10,000, fit + estimates", 8, on_map(10_000), with_estimates(spatial)),
+    Job("fh spatial 30,000, fit", 2.5, on_map(30_000), classical_spatial, gigabytes=2),
+    Job("rfh spatial 30,000, fit", 5, on_map(30_000), spatial, gigabytes=2),
+    Job("fh spatial 85,000, fit + estimates", 60, on_map(85_000), with_estimates(classical_spatial),
+        gigabytes=4),
+    Job("rfh spatial 85,000, fit + estimates", 120, on_map(85_000), with_estimates(spatial),
+        gigabytes=4),
     Job("rfh temporal 40 x 10, fit", 0.02, panel(40, 10), temporal, ("saeRobust.temporal",)),
     Job("rfh temporal 3,000 x 10, fit + pseudo MSE", 2, panel(3000, 10), with_mse(temporal)),
     Job("rfh spatio-temporal 100 x 10, fit", 0.07, on_map(100, 10), spatio_temporal,
         ("saeRobust.spatio_temporal",)),
     Job("rfh spatio-temporal 3,000 x 10, fit", 3, on_map(3000, 10), spatio_temporal),
+    Job("rfh spatio-temporal 3,000 x 10, fit + pseudo MSE", math.inf, on_map(3000, 10),
+        with_mse(spatio_temporal)),
     Job("bhf 20,000 units, fit + analytic MSE", 0.02, units(20_000), with_mse(unit_level),
         ("samplics.bhf", "lme4.bhf", "statsmodels.bhf")),
     Job("bhf 1,000,000 units, fit", 0.6, units(1_000_000), unit_level,
@@ -218,11 +239,13 @@ JOBS = [
 
 # Each model at its usual size, and at 10 and 100 times that.
 SCALING = [
-    ("rfh + pseudo MSE, areas", 1000, areas, with_mse(robust)),
-    ("fh + analytic MSE, areas", 1000, areas, with_mse(classical)),
-    ("rfh spatial, areas", 300, on_map, spatial),
-    ("rfh spatio-temporal, areas x 10 periods", 100, lambda n: on_map(n, 10), spatio_temporal),
-    ("bhf + analytic MSE, units", 20_000, units, with_mse(unit_level)),
+    ("fh + estimates, areas", 1000, areas, with_estimates(classical)),
+    ("rfh + estimates, areas", 1000, areas, with_estimates(robust)),
+    ("fh spatial + estimates, areas", 850, on_map, with_estimates(classical_spatial)),
+    ("rfh spatial + estimates, areas", 850, on_map, with_estimates(spatial)),
+    ("rfh spatio-temporal + pseudo MSE, areas x 10 periods", 100, lambda n: on_map(n, 10),
+     with_mse(spatio_temporal)),
+    ("bhf + estimates, units", 20_000, units, with_estimates(unit_level)),
     ("logit_unit, units", 10_000, units, logit_unit),
     ("fh lasso + jackknife, areas", 50, lambda n: one(inputs.many_covariates, n, 15),
      with_mse(lasso)),

@@ -34,6 +34,10 @@ task <- switch(arguments[1],
   survey.replicates = function() {
     by_area(svrepdesign(data = d, weights = ~w, repweights = "rep[0-9]+", type = "Fay", rho = 0.5, mse = TRUE))
   },
+  fastsae.fh = function() eblup_area(formula, vardir = "var", data = d, print_result = FALSE)$estcoef$beta,
+  fastsae.spatial = function() {
+    eblup_area(formula, vardir = "var", data = d, spatial = TRUE, W = W, print_result = FALSE)$estcoef$beta
+  },
   sae.fh = function() mseFH(formula, var, data = d)$est$fit$estcoef$beta,
   sae.spatial = function() mseSFH(formula, var, W, data = d)$est$fit$estcoef$beta,
   metafor.fh = function() {

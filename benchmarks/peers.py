@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
-R_PACKAGES = ("emdi", "lme4", "metafor", "sae", "saeRobust", "survey")
+R_PACKAGES = ("fastsae", "emdi", "lme4", "metafor", "sae", "saeRobust", "survey")
 # These peers have no MSE for the model, so they are timed on less work than saereg.
 FIT_ONLY = ("lme4.bhf", "statsmodels.bhf")
 
@@ -19,6 +19,12 @@ def is_installed(package):
     return (
         bool(shutil.which("Rscript")) and subprocess.run(["Rscript", "-e", check]).returncode == 0
     )
+
+
+def blas_of_r():
+    """The reference BLAS would slow the dense peers tenfold, so the run says which it had."""
+    found = subprocess.check_output(["Rscript", "-e", "cat(extSoftVersion()[['BLAS']])"], text=True)
+    return "OpenBLAS" if "openblas" in found.lower() else f"{found}, which may be unfair to R"
 
 
 def run_in_r(peer, tables, timeout):

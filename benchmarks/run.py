@@ -2,6 +2,7 @@
 
     python benchmarks/run.py                 everything
     python benchmarks/run.py spatial bhf     the jobs with one of these words in their name
+    python benchmarks/run.py growth          each model at 10 and 100 times its usual size
 
 Every measurement has a fresh process, one thread and a memory cap. Linux and macOS only.
 """
@@ -103,6 +104,9 @@ def describe_peer(number, peer, ours, timeout):
     verdict = "agrees" if gap < AGREEMENT else f"DIFFERS by {gap:.2g} se"
     scope = ", fit only" if peer in peers.FIT_ONLY else ""
     speed = f"{seconds:.3g} s ({seconds / our_seconds:,.0f}x)"
+    if peer in JOBS[number].times_faster:
+        wanted = JOBS[number].times_faster[peer]
+        speed += f" [budget {wanted}x: {'yes' if seconds >= wanted * our_seconds else 'NO'}]"
     return f"{package}{scope}: {speed}, {gigabytes:.2f} GB, {verdict}"
 
 
@@ -159,8 +163,10 @@ if __name__ == "__main__":
     os.environ.update(
         OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", TQDM_DISABLE="1"
     )
+    if given.peer_seconds and peers.is_installed("sae"):
+        print(f"R's BLAS: {peers.blas_of_r()}\n")
     print_budgets(given.words, given.peer_seconds)
-    if not given.words:
+    if not given.words or "growth" in given.words:
         print_scaling()
         print(
             f"\nimport saereg, beyond pandas and formulaic: {import_seconds():.2f} s (budget 0.3 s)"

@@ -100,9 +100,7 @@ def _cost(width: int, boundary: int) -> float:
     """About the nanoseconds for a block's factor, inverse and solves: calls, memory, arithmetic."""
     size = width + boundary
     memory = 5 * boundary**2 + size**2 + 12 * width * size
-    return (
-        110_000 + memory + width * (0.15 * width**2 + 0.2 * width * boundary + 0.12 * boundary**2)
-    )
+    return 110_000 + memory + width * (0.3 * width**2 + 0.4 * width * boundary + 0.24 * boundary**2)
 
 
 def _merged(widths: list[int], boundaries: list[int], above: list[int]) -> list[list[int]]:

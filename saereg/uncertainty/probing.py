@@ -12,7 +12,7 @@ from saereg.exceptions import InputError
 MOST_WORK = 1_600_000_000
 _CHUNK_ENTRIES = 250_000
 # Up to so many spatially correlated cells, visiting each is quicker than selected inverses.
-MOST_SPATIAL_CELLS = 300
+MOST_SPATIAL_CELLS = 400
 
 Pairs = Sequence[tuple[Array, Array]]
 

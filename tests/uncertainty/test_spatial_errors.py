@@ -118,7 +118,7 @@ def test_the_scales_of_w_and_y_do_not_matter(scale, monkeypatch):
 
 def test_a_factor_too_large_leaves_the_integrated_mse(monkeypatch):
     monkeypatch.setattr(sandwich, "MOST_ENTRIES", 100)
-    found = fit(sae.fh, *simulate(400))
+    found = fit(sae.fh, *simulate(450))
     with pytest.raises(sae.InputError, match="type='integrated' or type='boot'"):
         found.mse()
     assert_allclose(found.estimates().mse, found.mse("integrated").integrated)
