@@ -27,3 +27,10 @@ def test_quickstart(tmp_path, monkeypatch, capsys):
     runpy.run_path(str(ROOT / "vignettes" / "quickstart.py"))
     assert "Converged:  yes" in capsys.readouterr().out
     assert len(list(tmp_path.glob("quickstart-output/*.png"))) == 3
+
+
+def test_the_readme_repeats_the_timings_of_the_manual():
+    table = (ROOT / "README.md").read_text("utf-8").split("| Job, on one core")[1].split("\n\n")[0]
+    rows, manual = table.splitlines()[2:], (ROOT / "docs" / "performance.md").read_text("utf-8")
+    assert rows
+    assert [row for row in rows if row not in manual] == []
