@@ -21,7 +21,7 @@ from saereg.models.rbhf import rbhf
 from saereg.models.rfh import rfh
 from saereg.models.smooth_variance import smooth_variance
 from saereg.results.fit import Fit
-from saereg.results.generics import compare, mse, plot, predict
+from saereg.results.generics import compare, mse, plot, predict, step
 from saereg.survey.survey import Survey
 
 if TYPE_CHECKING:
@@ -60,6 +60,7 @@ __all__ = [
     "rfh",
     "sim",
     "smooth_variance",
+    "step",
 ]
 
 

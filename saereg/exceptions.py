@@ -4,6 +4,7 @@ import difflib
 import importlib
 import itertools
 import sys
+import traceback
 import warnings
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -16,6 +17,20 @@ _PACKAGE_FOLDER = str(Path(__file__).parent / "_")[:-1]
 
 class InputError(ValueError):
     """The data or arguments cannot be used. The message names the cause and the remedy."""
+
+    def _render_traceback_(self) -> list[str]:
+        """What Jupyter shows: the user's own lines and the message, without our internals."""
+        frames = traceback.extract_tb(self.__traceback__)
+        ours = next(
+            (at for at, frame in enumerate(frames) if frame.filename.startswith(_PACKAGE_FOLDER)),
+            len(frames),
+        )
+        lines = [
+            f"  line {frame.lineno}: {frame.line}"
+            for frame in frames[:ours]
+            if "IPython" not in Path(frame.filename).parts
+        ]
+        return [*lines, f"\x1b[31mInputError\x1b[0m: {self}"]
 
 
 class ConvergenceWarning(UserWarning):

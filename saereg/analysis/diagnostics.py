@@ -44,7 +44,8 @@ class Diagnostics(Summary):
     calibration
         The `intercept`, `slope` and `r_squared` of the direct estimates regressed on the model's.
     precision
-        For the `direct` and the `model` estimates: `median_cv`, and `share_under` the threshold.
+        For the `direct` and the `model` estimates: `median_cv`, and `share_under` the threshold,
+        among the areas that have a CV.
     shrinkage
         For each sampled area, the weight of the regression as against the data, from 0 to 1.
     influence
@@ -123,7 +124,8 @@ def _precision(table: pd.DataFrame, cv_threshold: float) -> pd.DataFrame:
     # An area whose direct variance is zero or missing has no usable direct estimate.
     direct_cv = table["direct_se"].where(table["direct_se"] > 0) / table["direct"].abs()
     cv = pd.DataFrame({"direct": direct_cv.to_numpy(), "model": table["cv"].to_numpy()})
-    return pd.DataFrame({"median_cv": cv.median(), "share_under": (cv < cv_threshold).mean()})
+    under = (cv < cv_threshold).sum() / cv.notna().sum().replace(0, np.nan)
+    return pd.DataFrame({"median_cv": cv.median(), "share_under": under})
 
 
 def _moran(layout: Layout, checks: ModelChecks, w: object) -> tuple[float, float]:
@@ -164,7 +166,7 @@ def _sections(found: Diagnostics, n_compared: int, cv_threshold: float) -> tuple
     }
     limit = f"{100 * cv_threshold:g}%"
     precision = {
-        title: f"median CV {row.median_cv:.1%}; {row.share_under:.0%} of all under {limit}"
+        title: f"median CV {row.median_cv:.1%}; {row.share_under:.0%} of the CVs are under {limit}"
         for title, row in zip(("Direct", "Model"), found.precision.itertuples(), strict=True)
     }
     low, middle, high = found.shrinkage.quantile([0, 0.5, 1])
@@ -197,6 +199,11 @@ def _notes(record: FitRecord, found: Diagnostics) -> tuple[str, ...]:
         if isinstance(record.model, IndicatorModel):
             advice = "The indicators rest on their being so; another transform may help."
         notes.append(f"Residuals or effects are not normal; see plot(). {advice}")
+    if len(found.normality) == 2 and np.allclose(*found.normality.to_numpy()):
+        notes.append(
+            "The two rows of Normality are equal, since with one estimate for each area its effect "
+            "and its residual are shares of the same gap from the regression."
+        )
     if "brown" in rejected:
         notes.append("The estimates are further from the direct ones than their errors allow.")
     notes.append(

@@ -8,6 +8,7 @@ import pandas as pd
 from saereg._parallel import one_thread
 from saereg.analysis.record import FitRecord
 from saereg.estimators.description import Likelihood
+from saereg.estimators.explained import RSquared
 from saereg.uncertainty.intervals import normal_interval
 
 
@@ -27,6 +28,11 @@ def standard_errors(covariance: pd.DataFrame) -> pd.Series:
     return pd.Series(np.sqrt(np.diag(covariance)), covariance.index, name="bse")
 
 
+def p_values(z: pd.Series) -> pd.Series:
+    """Two-sided, from the normal distribution."""
+    return pd.Series([math.erfc(abs(value) / math.sqrt(2)) for value in z], z.index, name="pvalues")
+
+
 def coefficient_intervals(params: pd.Series, errors: pd.Series, level: float) -> pd.DataFrame:
     interval = normal_interval(params.to_numpy(), errors.to_numpy(), level)
     return pd.DataFrame(interval._asdict(), params.index)
@@ -34,6 +40,17 @@ def coefficient_intervals(params: pd.Series, errors: pd.Series, level: float) ->
 
 def variance(record: FitRecord) -> pd.Series:
     return pd.Series(record.description.variance, name="variance")
+
+
+def variance_errors(record: FitRecord) -> pd.Series | None:
+    with one_thread:
+        errors = record.model.variance_errors()
+    return None if errors is None else pd.Series(errors, name="variance_se")
+
+
+def r_squared(record: FitRecord) -> RSquared:
+    with one_thread:
+        return record.model.r_squared()
 
 
 def effect_covariance(record: FitRecord) -> pd.DataFrame | None:

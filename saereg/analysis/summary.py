@@ -1,7 +1,5 @@
 """What goes into the summary of a fit."""
 
-import math
-
 import numpy as np
 import pandas as pd
 
@@ -10,12 +8,13 @@ from saereg.analysis import parameters, penalty_tables, predictions
 from saereg.analysis.diagnostics import TITLES, normality_table
 from saereg.analysis.outliers import outlier_report
 from saereg.analysis.record import FitRecord
+from saereg.estimators.area import AreaModel
 from saereg.estimators.indicator import IndicatorModel
+from saereg.estimators.methods import Classical
 from saereg.exceptions import counted, listing
 from saereg.report.tables.section import Section
 from saereg.report.tables.summary import Summary
-
-_MOST_EQUATIONS = 12
+from saereg.solvers.likelihood import is_adjusted
 
 
 def short_summary(record: FitRecord) -> Summary:
@@ -35,13 +34,13 @@ def full_summary(record: FitRecord) -> Summary:
         Section("Data", facts={**record.layout.facts(), **record.description.facts}),
         *_penalty_sections(record),
         _coefficient_section(record, _coefficient_table(record)),
-        *_variance_sections(record, _criteria(record)),
+        *_variance_sections(record, _criteria(record), parameters.variance_errors(record)),
         Section("Spread", _spread_table(record)),
         *_normality_sections(record),
         *outlying,
         _convergence_section(record),
     )
-    notes = (*record.notes, *outlier_notes)
+    notes = (*record.notes, *outlier_notes, *_method_notes(record))
     return Summary(record.description.title, str(record.call), sections, notes)
 
 
@@ -53,7 +52,7 @@ def _coefficient_table(record: FitRecord) -> pd.DataFrame:
         errors = parameters.standard_errors(covariance)
         table["Std. error"] = errors
         table["z"] = params / errors
-        table["P>|z|"] = [math.erfc(abs(z) / math.sqrt(2)) for z in table["z"]]
+        table["P>|z|"] = parameters.p_values(table["z"])
         table[["2.5%", "97.5%"]] = parameters.coefficient_intervals(params, errors, 0.95)
     if record.description.is_logit:
         # The interval is shown for the odds ratio, which is what gets reported.
@@ -101,8 +100,12 @@ def _penalty_sections(record: FitRecord) -> list[Section]:
     return sections
 
 
-def _variance_sections(record: FitRecord, facts: dict[str, str]) -> list[Section]:
+def _variance_sections(
+    record: FitRecord, facts: dict[str, str], errors: pd.Series | None = None
+) -> list[Section]:
     table = parameters.variance(record).to_frame("Estimate")
+    if errors is not None:
+        table["Std. error"] = errors
     sections = [Section("Variance parameters", table, facts)]
     cov_re = parameters.effect_covariance(record)
     if cov_re is not None and len(cov_re) > 1:
@@ -111,12 +114,30 @@ def _variance_sections(record: FitRecord, facts: dict[str, str]) -> list[Section
 
 
 def _criteria(record: FitRecord) -> dict[str, str]:
-    found = parameters.likelihood(record)
+    found, share = parameters.likelihood(record), parameters.r_squared(record)
+    facts = {f"R², {share.kind}": f"{share.value:z.3f}"} if np.isfinite(share.value) else {}
     if found is None:
-        return {}
+        return facts
     name = "Restricted log-likelihood" if found.kind == "reml" else "Log-likelihood"
     aic, bic = parameters.aic(found), parameters.bic(found, record)
-    return {name: f"{found.value:.3f}", "AIC, BIC": f"{aic:.3f}, {bic:.3f}"}
+    return {**facts, name: f"{found.value:.3f}", "AIC, BIC": f"{aic:.3f}, {bic:.3f}"}
+
+
+def _method_notes(record: FitRecord) -> list[str]:
+    """Adjusted ML puts a variance of zero at one to two of its standard errors."""
+    model = record.model
+    if not isinstance(model, AreaModel) or record.description.penalty is None:
+        return []
+    if not (isinstance(model.method, Classical) and is_adjusted(model.method.name)):
+        return []
+    precisions = model.structure.observed / model.covariance.diagonal
+    if record.description.variance["sigma2_u"] > 2 * np.sqrt(2 / (precisions @ precisions)):
+        return []
+    return [
+        "sigma2_u is within two standard errors of zero, where adjusted ML, the default with a "
+        "penalty, overstates it. In simulations that made the estimates up to 20% worse. "
+        "method='ml' avoids it, but may give a variance of zero and intervals that are too short."
+    ]
 
 
 def _spread_table(record: FitRecord) -> pd.DataFrame:
@@ -143,12 +164,9 @@ def _normality_sections(record: FitRecord) -> list[Section]:
 
 
 def _convergence_section(record: FitRecord) -> Section:
-    description, score = record.description, parameters.scores(record)
-    n_coefficients = len(description.coefficients)
-    if n_coefficients > _MOST_EQUATIONS:
-        largest = pd.Series({"coefficients (largest)": score.iloc[:n_coefficients].abs().max()})
-        score = pd.concat([largest, score.iloc[n_coefficients:]])
+    description = record.description
     steps = counted(description.n_iter, "iteration")
     verdict = f"yes, in {steps}" if description.converged else f"NO, stopped after {steps}"
-    title = "Estimating equations, in standard errors"
-    return Section(title, score.to_frame("Score"), {"Converged": verdict})
+    return Section(
+        "Estimating equations", facts={"Converged": f"{verdict}; score() has their values"}
+    )

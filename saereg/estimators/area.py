@@ -10,11 +10,13 @@ from saereg._arrays import Array, Positions
 from saereg.covariance.area import AreaStructure
 from saereg.covariance.layer import Layer
 from saereg.estimators.description import Description
+from saereg.estimators.explained import RSquared, lahiri_suntornchost, marginal
 from saereg.estimators.interfaces import NewRows, Predictor
 from saereg.estimators.linear import LinearModel, MethodType
-from saereg.estimators.methods import Robust
+from saereg.estimators.methods import Classical, Robust
 from saereg.estimators.model_checks import Influence, ModelChecks
 from saereg.estimators.splits import LinearSplit
+from saereg.uncertainty.analytic import variance_and_bias
 from saereg.uncertainty.integrated.areas import AreaPosterior
 from saereg.uncertainty.integrated.conditional import AreaData
 from saereg.uncertainty.integrated.outliers import OutlierModel, OutlierPosterior
@@ -116,6 +118,24 @@ class AreaModel(LinearModel[MethodType]):
     def known_parameter_mse(self) -> Array:
         """g1: the MSE in each cell if all parameters were known."""
         return self.covariance.posterior_variances * ~self.structure.exact
+
+    def _information(self) -> Array:
+        """For independent areas, that which the analytic MSE takes for the method."""
+        if len(self.structure.parameters) > 1 or not isinstance(self.method, Classical):
+            return super()._information()
+        precisions = self.structure.observed / self.covariance.diagonal
+        variance, _ = variance_and_bias(
+            self.covariance, precisions, 0 * precisions, self.method.name
+        )
+        return np.array([[1 / variance]])
+
+    def r_squared(self) -> RSquared:
+        """Least squares would be swayed by outliers, and would ignore a penalty."""
+        seen = self.structure.observed
+        if isinstance(self.method, Classical) and self.has_posterior:
+            sampling_var = self.structure.sampling_variances[seen]
+            return lahiri_suntornchost(self.problem.y[seen], self.problem.xt[:, seen], sampling_var)
+        return marginal(self.linear[seen], float(self.effect_variances[seen].mean()))
 
     def new_area_variance(self) -> float | None:
         """The variance of the effect of an area outside the grid, if sigma2_u alone gives it."""

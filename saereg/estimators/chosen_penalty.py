@@ -15,6 +15,7 @@ from saereg.solvers.records import Control, Solution
 
 _CRITERIA = {
     "cv": "{}-fold cross-validation over areas",
+    "cv_1se": "{}-fold cross-validation over areas, with the one-standard-error rule",
     "bic": "BIC",
     "insample": "the smoothed in-sample error",
 }

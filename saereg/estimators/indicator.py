@@ -7,6 +7,7 @@ import numpy as np
 
 from saereg._arrays import Array, Seed
 from saereg.estimators.description import Description, Likelihood
+from saereg.estimators.explained import RSquared
 from saereg.estimators.interfaces import NewRows, Predictor
 from saereg.estimators.model_checks import ModelChecks
 from saereg.estimators.unit import UnitModel
@@ -89,6 +90,12 @@ class IndicatorModel:
         if found is None or self.shared.sample.best is None:
             return found
         return found._replace(n_parameters=found.n_parameters + 1)
+
+    def variance_errors(self) -> dict[str, float] | None:
+        return self.shared.linear.variance_errors()
+
+    def r_squared(self) -> RSquared:
+        return self.shared.linear.r_squared()
 
     def checks(self) -> ModelChecks:
         variance = self.shared.description.variance

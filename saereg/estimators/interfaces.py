@@ -13,6 +13,7 @@ from scipy import sparse
 
 from saereg._arrays import Array, Positions, Seed
 from saereg.estimators.description import Description, Likelihood
+from saereg.estimators.explained import RSquared
 from saereg.estimators.model_checks import ModelChecks
 from saereg.inputs.scales import Scale
 from saereg.uncertainty.bootstrap import Replicates, Resamplable
@@ -145,6 +146,11 @@ class Described(Protocol):
         """In the user's units; None where the usual formula does not hold."""
 
     def likelihood(self) -> Likelihood | None: ...
+
+    def variance_errors(self) -> dict[str, float] | None:
+        """Of the variance parameters: NaN on a boundary, and None where there is no formula."""
+
+    def r_squared(self) -> RSquared: ...
 
 
 class Checkable(Protocol):

@@ -7,12 +7,14 @@ from typing import Generic, Self, TypeVar
 import numpy as np
 
 from saereg._arrays import Array
-from saereg.covariance.base import Covariance
+from saereg.covariance.base import Covariance, by_name
 from saereg.estimators.description import Description, Likelihood, variance_parameters
-from saereg.estimators.methods import Method, for_refits
+from saereg.estimators.methods import Classical, Method, for_refits
 from saereg.inputs.basis import Basis
 from saereg.inputs.scales import ORIGINAL, Scale
 from saereg.solvers.records import Control, LinearProblem, Solution
+from saereg.solvers.variance.box import Box
+from saereg.uncertainty.analytic import inverse_over
 from saereg.uncertainty.intervals import SymmetricOn
 
 MethodType = TypeVar("MethodType", bound=Method, covariant=True)
@@ -69,6 +71,29 @@ class LinearModel(ABC, Generic[MethodType]):
 
     def likelihood(self) -> Likelihood | None:
         return self.method.likelihood(self.problem, self.covariance, self.solution, self.basis)
+
+    def variance_errors(self) -> dict[str, float] | None:
+        covariance = self._theta_covariance()
+        if covariance is None:
+            return None
+        errors = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), np.nan))
+        return {k: float(v) for k, v in by_name(errors, self.problem.structure.parameters).items()}
+
+    def _theta_covariance(self) -> Array | None:
+        """The inverse of the information, with zeros for the parameters on a boundary."""
+        if not isinstance(self.method, Classical) or not self.has_posterior:
+            return None
+        structure, theta = self.problem.structure, self.solution.theta
+        free = np.ones(len(theta), dtype=bool)
+        if structure.effect_matrix is None:
+            free = Box(structure.parameters).interior(theta)
+        return inverse_over(self._information(), free)
+
+    def _information(self) -> Array:
+        """The average information (V_k s)'V⁻¹(V_l s)/2, with s = V⁻¹r, which needs no traces."""
+        residuals = self.problem.y - self.solution.beta @ self.problem.xt
+        moved = self.covariance.derivatives(self.covariance.solve(residuals))
+        return moved @ self.covariance.solve(moved).T / 2
 
     @property
     def converged(self) -> bool:

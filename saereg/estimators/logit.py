@@ -17,6 +17,7 @@ from saereg.estimators.description import (
     count_parameters,
     variance_parameters,
 )
+from saereg.estimators.explained import RSquared, marginal
 from saereg.estimators.interfaces import NewRows, Predictor
 from saereg.estimators.methods import for_refits
 from saereg.inputs.basis import Basis
@@ -188,7 +189,22 @@ class LogitModel(ABC):
         if solved.penalty is not None:
             return None
         back = solved.basis.to_user
-        return back @ solved.objective.covariance(solved.solution) @ back.T
+        return back @ self._parameter_covariance[: len(back), : len(back)] @ back.T
+
+    @cached_property
+    def _parameter_covariance(self) -> Array:
+        return self.solved.objective.covariance(self.solved.solution)
+
+    def variance_errors(self) -> dict[str, float] | None:
+        if self.solved.penalty is not None:
+            return None
+        last = self._parameter_covariance.diagonal()[len(self.solved.solution.beta) :]
+        return {"sigma2_u": float(np.sqrt(last[0])) if len(last) and last[0] > 0 else np.nan}
+
+    def r_squared(self) -> RSquared:
+        """Of the areas' logits."""
+        solved = self.solved
+        return marginal(solved.solution.beta @ solved.objective.counts.xt, solved.sigma2_u)
 
     def likelihood(self) -> Likelihood:
         solved = self.solved

@@ -9,6 +9,7 @@ import scipy
 
 from saereg._arrays import Array, Positions
 from saereg.estimators.description import Description
+from saereg.estimators.explained import RSquared, marginal
 from saereg.estimators.interfaces import NewRows
 from saereg.estimators.logit import EmpiricalBest, LogitModel, LogitPredictor, LogitSynthetic
 from saereg.estimators.logit_checks import binomial_checks, quantile_residuals
@@ -25,6 +26,13 @@ class LogitUnit(LogitModel):
     sizes: Array
     ranks: Positions
     event: str | None
+
+    def r_squared(self) -> RSquared:
+        """On the logit scale, where a unit's own error has the variance π²/3."""
+        solved, counts = self.solved, self.solved.objective.counts
+        unexplained = solved.sigma2_u + np.pi**2 / 3
+        return marginal(solved.solution.beta @ counts.xt, unexplained, counts.trials)
+
     _known: dict[str, Array] = field(default_factory=dict, init=False)
 
     @property

@@ -70,6 +70,16 @@ class NestedError(UnitModel[Classical]):
             "sigma2_e": float(self.covariance.unit_variance),
         }
 
+    def variance_errors(self) -> dict[str, float] | None:
+        """With slopes, sigma2_u is a linear function of the entries of the working G."""
+        covariance = self._theta_covariance()
+        if covariance is None or not self.structure.has_slopes:
+            return super().variance_errors()
+        first = self.random_basis.to_user[0]
+        slopes = np.append(first @ self.structure.entries @ first, 0.0)
+        variances = {"sigma2_u": slopes @ covariance @ slopes, "sigma2_e": covariance[-1, -1]}
+        return {name: float(np.sqrt(value)) for name, value in variances.items()}
+
     def describe(self) -> Description:
         description, sizes = super().describe(), np.linalg.eigvalsh(self.effect_covariance)
         noise = self.covariance.unit_variance / self.units.counts.mean()

@@ -13,6 +13,7 @@ import numpy as np
 
 from saereg._arrays import Array, Positions
 from saereg.estimators.description import Description
+from saereg.estimators.explained import RSquared, marginal
 from saereg.estimators.interfaces import NewRows, Predictor
 from saereg.estimators.linear import LinearModel, MethodType
 from saereg.estimators.methods import Method
@@ -51,6 +52,16 @@ class UnitModel(LinearModel[MethodType]):
 
     def describe(self) -> Description:
         return replace(super().describe(), variance=self.variance, cov_re=self.cov_re)
+
+    def _information(self) -> Array:
+        """The expected one, which a reduced sample gives at no cost."""
+        return self.covariance.information  # type: ignore[attr-defined]
+
+    def r_squared(self) -> RSquared:
+        z, back = self.units.zt, np.linalg.inv(self.random_basis.to_user)
+        of_effects = np.sum((z @ z.T / z.shape[1]) * (back @ self.cov_re @ back.T))
+        others = self.variance["sigma2_e"] + self.variance.get("sigma2_v", 0.0)
+        return marginal(self.solution.beta @ self.units.xt, float(of_effects) + others)
 
     @property
     def effects(self) -> list[Array]:

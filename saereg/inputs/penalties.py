@@ -25,8 +25,10 @@ class ElasticNet:
     alpha
         The lasso's share, from 0 (ridge) to 1 (lasso).
     tune
-        "cv" cross-validates over whole areas, "bic" uses effective degrees of freedom, and
-        "insample" is Krause's spline-smoothed criterion, which tends to an end of the grid.
+        "cv" cross-validates over whole areas. "cv_1se" takes the strongest penalty whose error is
+        within a standard error of the best, and so keeps fewer covariates. "bic" uses effective
+        degrees of freedom, and "insample" is Krause's spline-smoothed criterion, which tends to an
+        end of the grid.
     folds
         The number of folds; by default 5, or the number of areas if that is smaller.
     grid
@@ -64,7 +66,7 @@ class ElasticNet:
         several = isinstance(names, Iterable) and not isinstance(names, str)
         checked: dict[str, object] = {
             "alpha": fraction(self.alpha, "alpha", ends=True),
-            "tune": one_of(self.tune, ("cv", "bic", "insample"), "tune"),
+            "tune": one_of(self.tune, ("cv", "cv_1se", "bic", "insample"), "tune"),
             "seed": whole(self.seed, "seed", 0),
             "unpenalized": tuple(names) if several else (names,),
         }

@@ -111,12 +111,12 @@ def _folds(tuned: list[ElasticNet], area_order: Array) -> Array:
             "Two penalties are tuned together, so give them the same tune, folds and seed."
         )
     n_folds = first.folds or min(_DEFAULT_FOLDS, n_areas)
-    if first.tune == "cv" and n_folds > n_areas:
+    if first.tune.startswith("cv") and n_folds > n_areas:
         raise InputError(
             f"folds={n_folds} is more than the {n_areas} sampled areas. Folds hold whole areas, "
             f"so use at most {n_areas}."
         )
-    if first.tune == "cv" and n_areas - -(-n_areas // n_folds) < _FEWEST_TRAINING_AREAS:
+    if first.tune.startswith("cv") and n_areas - -(-n_areas // n_folds) < _FEWEST_TRAINING_AREAS:
         raise InputError(
             f"Cross-validation with {n_folds} folds of {n_areas} areas leaves under "
             f"{_FEWEST_TRAINING_AREAS} to fit on. Use more folds, tune='bic', or give lam."

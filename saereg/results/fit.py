@@ -32,12 +32,23 @@ _NO_ERRORS = (
     "This fit has no standard errors, since the usual formula does not hold for it. "
     "bootstrap() shows how its coefficients vary."
 )
+_NO_VARIANCE_ERRORS = (
+    "A robust or penalised fit, or one with x_var, has no formula for variance_se. bootstrap() shows "
+    "how its variances vary."
+)
 _NO_LIKELIHOOD = (
     "This fit solves estimating equations and has no likelihood, so no llf, aic or bic."
 )
 _NO_COV_RE = "Only unit-level fits have cov_re. See variance."
 _NO_RADII = "Only a penalised linear model has an uncertainty set."
 _NOT_TUNED = "This fit was given its lam, so nothing was tuned."
+# The members that only some fits have; and those that go with one of them, but take time or are methods.
+_OPTIONAL = ("bse", "variance_se", "cov_re", "llf", "lam", "radii", "tuning")
+_ALIKE = {
+    **dict.fromkeys(("cov_params", "conf_int", "tvalues", "pvalues"), "bse"),
+    **dict.fromkeys(("aic", "bic"), "llf"),
+    **dict.fromkeys(("selected", "path", "relevance"), "lam"),
+}
 
 
 def _present(member: Member | None, reason: str) -> Member:
@@ -57,6 +68,12 @@ class Fit:
     def __init__(self, record: FitRecord) -> None:
         self._record = record
 
+    def __dir__(self) -> list[str]:
+        """Completion offers only what this kind of fit has."""
+        lacking = {name for name in _OPTIONAL if not hasattr(self, name)}
+        lacking |= {name for name, like in _ALIKE.items() if like in lacking}
+        return [name for name in super().__dir__() if name not in lacking]
+
     @property
     def params(self) -> pd.Series:
         """The coefficients."""
@@ -71,6 +88,16 @@ class Fit:
         """The standard errors of the coefficients."""
         return parameters.standard_errors(self.cov_params())
 
+    @property
+    def tvalues(self) -> pd.Series:
+        """The coefficients divided by their standard errors."""
+        return (self.params / self.bse).rename("tvalues")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The two-sided p-values of `tvalues`, from the normal distribution."""
+        return parameters.p_values(self.tvalues)
+
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Normal confidence intervals for the coefficients, at the level `1 - alpha`."""
         level = 1 - fraction(alpha, "alpha")
@@ -80,6 +107,20 @@ class Fit:
     def variance(self) -> pd.Series:
         """The variance and correlation parameters. A correlation is NaN if its variance is zero."""
         return parameters.variance(self._record)
+
+    @property
+    def variance_se(self) -> pd.Series:
+        """The large-sample standard errors of `variance`; NaN for a parameter on a boundary."""
+        return _present(parameters.variance_errors(self._record), _NO_VARIANCE_ERRORS)
+
+    @property
+    def rsquared(self) -> float:
+        """The share of the variation that the covariates explain, on the model's scale.
+
+        For `fh` it is Lahiri and Suntornchost's adjusted R² of the areas' true values. Otherwise it
+        is the variance of x'β over that plus the variances of the effects and of the units.
+        """
+        return parameters.r_squared(self._record).value
 
     @property
     def cov_re(self) -> pd.DataFrame:

@@ -1,10 +1,13 @@
 """The functions that take fits: `compare`, and R's forms of the methods."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from saereg.analysis.compare import comparison_table
+from saereg.analysis.record import FitRecord
+from saereg.analysis.step import select_terms
 from saereg.exceptions import InputError
 from saereg.results.fit import Fit
 from saereg.results.frames import MseFrame, PredictionFrame
@@ -59,6 +62,45 @@ def compare(**fits: Fit) -> pd.DataFrame:
     if not fits:
         raise InputError("compare() takes fits by name, as in compare(plain=fit1, robust=fit2).")
     return comparison_table({name: _as_fit(fit, "compare")._record for name, fit in fits.items()})
+
+
+def step(fit: Fit, criterion: str = "aic", direction: str = "both", scope: Any = None) -> Fit:
+    """Add and drop terms, one at a time, while an information criterion falls.
+
+    Models are compared by maximum likelihood, on the rows that the largest of them can use. An
+    interaction keeps the terms that it is made of, and the random effects stay as they are.
+
+    Parameters
+    ----------
+    fit
+        A fit with a likelihood and no penalty.
+    criterion
+        "aic", "bic" or "kic", which charge 2, ``log(nobs)`` and 3 for each parameter.
+    direction
+        "both", "backward" or "forward".
+    scope
+        The largest model, in which a dot stands for the present terms: ``"~ . + x3 + x4"``. By
+        default it is the fit's own. ``{"lower": "~ x1", "upper": ...}`` also names terms to keep.
+
+    Returns
+    -------
+    Fit
+        The chosen model, by the original method and on all the rows that it can use. Its notes list
+        the steps, and say that its errors ignore the selection.
+
+    Examples
+    --------
+    >>> import saereg as sae
+    >>> fit = sae.fh("direct ~ factor(major_area) + n", sae.datasets.load_milk(), "var")
+    >>> "n" in sae.step(fit, "bic").params
+    False
+    """
+    record = _as_fit(fit, "step")._record
+
+    def refit(formula: str, changes: Mapping[str, Any]) -> FitRecord:
+        return record.call.repeat(formula, changes, pd.Series(dtype=float))._record
+
+    return Fit(select_terms(record, refit, criterion, direction, scope))
 
 
 def _as_fit(fit: object, function: str) -> Fit:

@@ -113,7 +113,7 @@ class LogitLikelihood:
         return moved, there
 
     def covariance(self, solution: Solution) -> Array:
-        """Of β, from the observed information: central differences of the exact gradient."""
+        """Of β and, unless it is zero, σ²: from central differences of the exact gradient."""
         here = self.evaluate(solution)
         values = np.append(solution.beta, solution.theta)
         steps = 1e-4 / np.sqrt(here.information.diagonal())
@@ -126,7 +126,7 @@ class LogitLikelihood:
             )
             rows.append((down.gradient - up.gradient)[:size] / (2 * step.sum()))
         hessian = np.array(rows)
-        return np.linalg.inv((hessian + hessian.T) / 2)[: len(solution.beta), : len(solution.beta)]
+        return np.linalg.inv((hessian + hessian.T) / 2)
 
     def slope_and_gram(self, solution: Solution) -> tuple[Array, Array]:
         here = self.evaluate(solution)

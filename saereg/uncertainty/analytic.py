@@ -31,7 +31,7 @@ def independent_mse(xt: Array, covariance: Layer, method: str) -> tuple[Array, A
     observed = covariance.noise.observed
     precisions = observed / covariance.diagonal
     leverage = np.einsum("ij,ij->j", np.linalg.inv((xt * precisions) @ xt.T) @ xt, xt)
-    variance, bias = _variance_and_bias(covariance, precisions, leverage, method)
+    variance, bias = variance_and_bias(covariance, precisions, leverage, method)
 
     shrinkage = np.where(observed, covariance.noise.diagonal * precisions, 1.0)
     g1 = covariance.variance * shrinkage
@@ -40,7 +40,7 @@ def independent_mse(xt: Array, covariance: Layer, method: str) -> tuple[Array, A
     return unbiased - shrinkage**2 * bias, unbiased
 
 
-def _variance_and_bias(
+def variance_and_bias(
     covariance: Layer, precisions: Array, leverage: Array, method: str
 ) -> tuple[float, float]:
     """v and b of the estimator of σ², with s_k = Σ V_i^-k over the m sampled areas.
@@ -101,7 +101,7 @@ def correlated_mse(
         - 2 * np.einsum("kan,lan->kl", beta_covariance @ moved, covariance.solve(moved))
         + np.einsum("kab,lba->kl", f_times_q, f_times_q)
     ) / 2
-    theta_covariance = _inverse_over(information, interior)
+    theta_covariance = inverse_over(information, interior)
     score_bias = np.zeros(len(interior))
     if not is_restricted(method):
         score_bias -= np.einsum("kaa->k", f_times_q) / 2
@@ -116,7 +116,7 @@ def correlated_mse(
     return first_order + terms.correction(theta_covariance, theta_bias), first_order
 
 
-def _inverse_over(information: Array, chosen: Mask) -> Array:
+def inverse_over(information: Array, chosen: Mask) -> Array:
     """The inverse of a block, zero elsewhere, whatever the units of its parameters."""
     chosen = chosen & (information.diagonal() > 0)
     block = np.ix_(chosen, chosen)

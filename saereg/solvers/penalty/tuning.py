@@ -82,6 +82,8 @@ def tune(
             judge, [_around(*triple) for triple in zip(centre, axes, grids, strict=True)]
         )
     chosen = _best(values, solver)
+    if isinstance(judge, _CrossValidation) and criterion == "cv_1se":
+        chosen = _strongest_within(values, values[chosen] + judge.standard_error(chosen), solver)
 
     strengths = np.array(list(values))
     scores = np.array(list(values.values()))
@@ -133,10 +135,19 @@ def _best(values: dict[Strengths, float], solver: PathSolver) -> Strengths:
     raise CollapseError
 
 
+def _strongest_within(
+    values: dict[Strengths, float], limit: float, solver: PathSolver
+) -> Strengths:
+    """The one-standard-error rule of Breiman, Friedman, Olshen and Stone (1984)."""
+    near = [strengths for strengths, value in values.items() if value <= limit]
+    near.sort(key=lambda strengths: math.prod(lam or 1.0 for lam in strengths), reverse=True)
+    return next(strengths for strengths in near if solver.at(strengths) is not None)
+
+
 def _criterion(solver: PathSolver, name: str, folds: Array) -> Callable[[Strengths], float]:
     model = solver.model
-    if name == "cv":
-        return _cross_validation(model, solver.levels, solver.null, folds)
+    if name.startswith("cv"):
+        return _CrossValidation(model, solver.levels, solver.null, folds)
 
     def judge(strengths: Strengths) -> float:
         solution = solver.at(strengths)
@@ -152,28 +163,38 @@ def _criterion(solver: PathSolver, name: str, folds: Array) -> Callable[[Strengt
     return judge
 
 
-def _cross_validation(
-    model: Tunable, levels: tuple[Level, ...], null: Solution, folds: Array
-) -> Callable[[Strengths], float]:
-    splits = [model.split(folds == fold, null) for fold in range(folds.max() + 1)]
-    try:
-        trained = [(PathSolver(training, levels, ROUGH), loss) for training, loss in splits]
-    except CollapseError:
-        raise InputError(
-            "Without one of the folds, even the unpenalised terms cannot be fitted. Use more "
-            "folds, another seed, or tune='bic'."
-        ) from None
+class _CrossValidation:
+    """The mean loss of the observations, each predicted without its fold."""
 
-    def judge(strengths: Strengths) -> float:
-        total = 0.0
-        for solver, loss in trained:
+    def __init__(
+        self, model: Tunable, levels: tuple[Level, ...], null: Solution, folds: Array
+    ) -> None:
+        splits = [model.split(folds == fold, null) for fold in range(folds.max() + 1)]
+        self._sizes = np.array([model.n_observations - rest.n_observations for rest, _ in splits])
+        try:
+            self._trained = [(PathSolver(rest, levels, ROUGH), loss) for rest, loss in splits]
+        except CollapseError:
+            raise InputError(
+                "Without one of the folds, even the unpenalised terms cannot be fitted. Use more "
+                "folds, another seed, or tune='bic'."
+            ) from None
+
+    def _losses(self, strengths: Strengths) -> list[float]:
+        losses = []
+        for solver, loss in self._trained:
             solution = solver.at(strengths)
             if solution is None:
-                return math.nan
-            total += loss(solution)
-        return total / model.n_observations
+                return [math.nan]
+            losses.append(loss(solution))
+        return losses
 
-    return judge
+    def __call__(self, strengths: Strengths) -> float:
+        return sum(self._losses(strengths)) / int(self._sizes.sum())
+
+    def standard_error(self, strengths: Strengths) -> float:
+        """From the spread of the folds' means, weighted by their sizes."""
+        gaps = self._losses(strengths) / self._sizes - self(strengths)
+        return math.sqrt(np.average(gaps**2, weights=self._sizes) / (len(gaps) - 1))
 
 
 def _smooth(values: Array, axes: list[Array]) -> Array:

@@ -1,0 +1,178 @@
+"""Stepwise selection of terms by an information criterion."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from saereg._arguments import one_of
+from saereg._parallel import progress_bar
+from saereg.analysis import parameters
+from saereg.analysis.record import FitRecord
+from saereg.estimators.indicator import IndicatorModel
+from saereg.exceptions import ConvergenceWarning, InputError, collected_warnings, listing, warn
+from saereg.formula.expression import Expression
+from saereg.formula.model_formula import ModelFormula, parse_formula, update_formula
+from saereg.tables.table import Table
+
+Refit = Callable[[str, Mapping[str, Any]], FitRecord]
+# A term is the set of its factors, so that a:b and b:a are one.
+Term = frozenset[str]
+
+
+def select_terms(
+    record: FitRecord, refit: Refit, criterion: str, direction: str, scope: object
+) -> FitRecord:
+    """Carry out `step`. `refit` repeats the fit's call with another formula and some changes."""
+    criterion = one_of(criterion, ("aic", "bic", "kic"), "criterion")
+    direction = one_of(direction, ("both", "backward", "forward"), "direction")
+    _require_likelihood(record)
+    formula = record.call.formula
+    own, (lower, upper) = _terms(formula.fixed), _scope(formula, scope, direction)
+    if not lower.keys() <= own.keys():
+        lacking = [lower[term] for term in lower.keys() - own.keys()]
+        raise InputError(f"The lower scope holds {listing(lacking)}, which the fit lacks.")
+    names = own | {term: name for term, name in upper.items() if term not in own}
+    search = _Search(formula, names, refit, {}, criterion)
+    search = replace(search, changes=_comparable(record, refit, search.text(set(names))))
+
+    current, moves = set(own), []
+    first = best = search.value(current)
+    with progress_bar(len(names), "Steps", None) as advance:
+        while True:
+            tried = {
+                term: search.value(current ^ {term})
+                for term in _moves(current, names, set(lower), direction, formula.fixed)
+            }
+            term = min(tried, key=tried.__getitem__, default=None)
+            if term is None or not tried[term] < best - 1e-9:
+                break
+            moves.append(f"{'-' if term in current else '+'} {names[term]}")
+            current, best = current ^ {term}, tried[term]
+            advance(1)
+    if search.failed:
+        warn(
+            f"These models could not be fitted, and were passed over: {listing(search.failed, 3)}.",
+            ConvergenceWarning,
+        )
+    chosen = refit(search.text(current), {})
+    note = (
+        f"The terms were chosen stepwise by {criterion.upper()} ({', '.join(moves) or 'no change'}; "
+        f"{first:.2f} to {best:.2f}). Standard errors, p-values, MSEs and intervals ignore that "
+        "selection, so they are somewhat too small."
+    )
+    return replace(chosen, fit_notes=(*chosen.fit_notes, note))
+
+
+def _require_likelihood(record: FitRecord) -> None:
+    if isinstance(record.model, IndicatorModel):
+        raise InputError("step() cannot take ebp. Select with bhf on the transformed incomes.")
+    if record.description.penalty is not None:
+        raise InputError("A penalty selects the terms itself. Fit without it for step().")
+    if parameters.likelihood(record) is None:
+        raise InputError(
+            "step() compares likelihoods, and this fit has none. Select with fh or bhf by "
+            "method='ml', without x_var or a Survey, and then fit the terms that it keeps."
+        )
+
+
+def _terms(expression: Expression) -> dict[Term, str]:
+    return {
+        frozenset(
+            expression.restore(f.expr, quoted=True) for f in term.factors
+        ): expression.restore(str(term), quoted=True)
+        for term in expression.terms
+        if str(term) != "1"
+    }
+
+
+def _scope(formula: ModelFormula, scope: object, direction: str) -> list[dict[Term, str]]:
+    """The terms that must stay, and those that may enter."""
+    ends = scope if isinstance(scope, Mapping) else {"upper": scope}
+    if not (
+        ends.keys() <= {"lower", "upper"} and all(isinstance(v, str | None) for v in ends.values())
+    ):
+        raise InputError(
+            "scope must be the largest model, such as '~ . + x3 + x4', or a dict of 'lower' and 'upper'."
+        )
+    if direction == "forward" and ends.get("upper") is None:
+        raise InputError("direction='forward' needs terms to add, such as scope='~ . + x3 + x4'.")
+    texts = (str(ends.get("lower") or "1"), str(ends.get("upper") or "."))
+    return [
+        _terms(parse_formula(update_formula(formula, text if "~" in text else f"~ {text}")).fixed)
+        for text in texts
+    ]
+
+
+def _comparable(record: FitRecord, refit: Refit, largest: str) -> dict[str, Any]:
+    """The changes that give ML on the rows that the largest model can use, without a population."""
+    arguments = record.call.arguments
+    wanted = {"method": "ml", **dict.fromkeys(("census", "census_count", "pop_means", "pop_size"))}
+    changes = {name: value for name, value in wanted.items() if name in arguments}
+    with collected_warnings():
+        unused = np.isnan(refit(largest, changes).layout.observations.response)
+    if not unused.any():
+        return changes
+    table = Table.of(arguments["data"])
+    # Rows stay, since a map or a panel may need them, but without a response they do not count.
+    data, response = table.frame.copy(), next(iter(record.call.formula.response.columns.values()))
+    data[response] = table.column(response).mask(unused).array
+    return {**changes, "data": data, "missing": "drop"}
+
+
+@dataclass(frozen=True)
+class _Search:
+    formula: ModelFormula
+    names: dict[Term, str]
+    refit: Refit
+    changes: dict[str, Any]
+    criterion: str
+    failed: list[str] = field(default_factory=list)
+
+    def text(self, terms: set[Term]) -> str:
+        kept = [name for term, name in self.names.items() if term in terms]
+        start = (
+            []
+            if kept and self.formula.fixed.has_intercept
+            else [str(int(self.formula.fixed.has_intercept))]
+        )
+        right = " + ".join(filter(None, [*start, *kept, self.formula.random_text]))
+        return f"{self.formula.response_text} ~ {right}"
+
+    def value(self, terms: set[Term]) -> float:
+        """-2 llf plus, for each parameter, 2, log n, or Cavanaugh's (1999) 3."""
+        try:
+            with collected_warnings():
+                record = self.refit(self.text(terms), self.changes)
+        except InputError:
+            record = None
+        found = (
+            None
+            if record is None or not record.description.converged
+            else parameters.likelihood(record)
+        )
+        if record is None or found is None:
+            self.failed.append(self.text(terms))
+            return math.inf
+        cost = {"aic": 2, "bic": math.log(record.layout.n_observations), "kic": 3}[self.criterion]
+        return -2 * found.value + cost * found.n_parameters
+
+
+def _moves(
+    current: set[Term],
+    names: Mapping[Term, str],
+    lower: set[Term],
+    direction: str,
+    fixed: Expression,
+) -> Iterator[Term]:
+    """As in R, an interaction keeps the terms that it is made of."""
+    for term in names:
+        if term in current:
+            is_needed = term in lower or any(term < other for other in current)
+            is_last = len(current) == 1 and not fixed.has_intercept
+            if direction != "forward" and not (is_needed or is_last):
+                yield term
+        elif direction != "backward" and all(other in current for other in names if other < term):
+            yield term
