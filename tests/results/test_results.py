@@ -40,7 +40,7 @@ def test_summary_prints_the_parameters(fit):
     text = str(fit.summary())
     row = next(line for line in text.splitlines() if line.startswith("x1")).split()
     assert_allclose([float(row[1]), float(row[2])], [fit.params.x1, fit.bse.x1], rtol=1e-3)
-    for part in ("39 sampled, 1 unsampled", "Random effects", "Residuals", "Score", "yes, in"):
+    for part in ("39 sampled, 1 unsampled", "Random effects", "Residuals", "score()", "yes, in"):
         assert part in text
     assert ("Down-weighted" in text) == (fit is RFH)
     assert ("AIC" in text) == (fit is FH)
