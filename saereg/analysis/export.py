@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from saereg._arguments import one_of
+from saereg._arguments import one_of, positive
 from saereg._files import replacing
 from saereg.analysis import figures
 from saereg.analysis.benchmark import Benchmark, benchmarked_table
-from saereg.analysis.diagnostics import CV_THRESHOLD, diagnose
+from saereg.analysis.diagnostics import diagnose
 from saereg.analysis.estimates import EstimateOptions, choose_recipe, estimate_table
 from saereg.analysis.indicator_tables import Records, bootstrapped, by_indicator, first_of
 from saereg.analysis.record import FitRecord
 from saereg.analysis.summary import full_summary
+from saereg.analysis.workbook import legend_of, with_sizes_and_flag
 from saereg.estimators.indicator import IndicatorModel
 from saereg.exceptions import (
     DataWarning,
@@ -47,9 +48,15 @@ _INTERVALS = {
 
 
 def export(
-    record: FitRecord, path: object, level: float, benchmark: object, options: EstimateOptions
+    record: FitRecord,
+    path: object,
+    level: float,
+    benchmark: object,
+    cv_threshold: float,
+    options: EstimateOptions,
 ) -> None:
     """Carry out `Fit.export`. The MSE is computed once, for table, diagnostics and plots."""
+    cv_threshold = positive(cv_threshold, "cv_threshold")
     adjustment = None if benchmark is None else _checked_benchmark(benchmark)
     target = _checked_path(path, len(record.layout.targets.rows.index))
     with noted_warnings() as notes:
@@ -57,13 +64,15 @@ def export(
             table = estimate_table(record, level, options)
         else:
             table = benchmarked_table(record, adjustment, level, options)
-    _write(target, _Contents(record, table, table, tuple(notes), adjustment), level, options)
+    contents = _Contents(record, table, table, tuple(notes), adjustment)
+    _write(target, contents, level, cv_threshold, options)
 
 
 def export_indicators(
-    records: Records, path: object, level: float, options: EstimateOptions
+    records: Records, path: object, level: float, cv_threshold: float, options: EstimateOptions
 ) -> None:
     """All indicators in one table. The diagnostics and plots are those of the first."""
+    cv_threshold = positive(cv_threshold, "cv_threshold")
     record = first_of(records)
     target = _checked_path(path, len(records) * len(record.layout.targets.rows.index))
     choose_recipe(record, options)
@@ -71,7 +80,7 @@ def export_indicators(
         done = bootstrapped(records, options)
         tables = {name: estimate_table(each, level, options) for name, each in done.items()}
     contents = _Contents(record, by_indicator(tables), next(iter(tables.values())), tuple(notes))
-    _write(target, contents, level, options)
+    _write(target, contents, level, cv_threshold, options)
 
 
 class _Contents(NamedTuple):
@@ -84,7 +93,9 @@ class _Contents(NamedTuple):
     adjustment: Benchmark | None = None
 
 
-def _write(target: Path, contents: _Contents, level: float, options: EstimateOptions) -> None:
+def _write(
+    target: Path, contents: _Contents, level: float, cv_threshold: float, options: EstimateOptions
+) -> None:
     record, published, table, notes, adjustment = contents
     suffix = target.suffix.lower()
     if suffix == ".csv" and record.data_notes:
@@ -105,10 +116,14 @@ def _write(target: Path, contents: _Contents, level: float, options: EstimateOpt
         method = Section("Estimates", facts=facts)
         reports = {
             "Summary": replace(summary, sections=(*summary.sections, method)),
-            "Diagnostics": diagnose(record, table, None, CV_THRESHOLD),
+            "Diagnostics": diagnose(record, table, None, cv_threshold),
         }
         if suffix == ".xlsx":
-            write_xlsx(draft, published, reports)
+            sheet = with_sizes_and_flag(record, published, cv_threshold)
+            legend = legend_of(
+                record, sheet, level, facts["Interval"], cv_threshold, adjustment is not None
+            )
+            write_xlsx(draft, sheet, reports, legend)
             return
         # The page has its own heading for the diagnostics, and says nothing twice.
         reports["Diagnostics"] = _untitled(reports["Diagnostics"], summary.notes)

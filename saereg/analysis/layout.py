@@ -71,6 +71,14 @@ class SampledAreas(NamedTuple):
         return np.reshape(totals, (-1, len(self.labels)))
 
 
+class Counts(NamedTuple):
+    """How many `noun` each target has in the sample and the population; None if not given."""
+
+    sample: Array | None = None
+    population: Array | None = None
+    noun: str = "units"
+
+
 class Panel(NamedTuple):
     """Each estimate's area, its period, and that period's place in time."""
 
@@ -147,6 +155,10 @@ class Layout(Protocol):
     @property
     def sizes(self) -> Array | None:
         """The population of each target, where the model was given it."""
+
+    @property
+    def counts(self) -> Counts:
+        """The sizes to publish beside the estimates."""
 
     @property
     def panel(self) -> Panel | None: ...

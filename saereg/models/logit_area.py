@@ -132,5 +132,5 @@ def _fit(spec: LogitAreaSpec) -> Fit:
         xt=grid.scatter(solved.basis.apply(design.x).T * design.complete),
     )
     call = Call(logit_area, parsed, replace(spec, data=table.frame))
-    layout = AreaLayout.of(design, grid, *binomial_shares(cases, sizes), spec.area)
+    layout = AreaLayout.of(design, grid, *binomial_shares(cases, sizes), spec.area, trials=sizes)
     return Fit(record_fit(call, model, layout, counts.quantity))

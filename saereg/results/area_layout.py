@@ -8,6 +8,7 @@ import pandas as pd
 
 from saereg._arrays import Array, Positions
 from saereg.analysis.layout import (
+    Counts,
     LabelledWeights,
     NewData,
     Observations,
@@ -37,6 +38,7 @@ class AreaLayout:
     grid: CellGrid
     targets: Targets
     scale: Scale
+    counts: Counts
 
     has_targets = True
     is_two_fold = False
@@ -53,10 +55,14 @@ class AreaLayout:
         area: str | None,
         time: str | None = None,
         scale: Scale = ORIGINAL,
+        trials: Array | None = None,
     ) -> "AreaLayout":
         rows = Rows(design.table.row_names, np.where(design.complete, grid.cells, -1))
         targets = Targets(rows, direct, sampling_var, design.sampled)
-        return cls(design.table.frame, area, time, design.terms, grid, targets, scale)
+        counts = (
+            Counts(_sizes_from_direct(design)) if trials is None else Counts(trials, None, "trials")
+        )
+        return cls(design.table.frame, area, time, design.terms, grid, targets, scale, counts)
 
     @property
     def coefficient_names(self) -> tuple[str, ...]:
@@ -200,3 +206,16 @@ class AreaLayout:
             for at in (0, 1)
         ]
         return pd.MultiIndex.from_arrays(known.codes).get_indexer(pd.MultiIndex.from_arrays(codes))
+
+
+def _sizes_from_direct(design: AreaDesign) -> Array | None:
+    """The `n` of a table from `direct`. In any other table that name could mean anything."""
+    frame = design.table.frame
+    has_columns = all(list(frame).count(name) == 1 for name in ("sampling_var", "n", "cv"))
+    if not has_columns or design.formula.response_text != "direct":
+        return None
+    if not pd.api.types.is_numeric_dtype(frame["n"]):
+        return None
+    sizes: Array = frame["n"].to_numpy(float, na_value=np.nan)
+    known = sizes[~np.isnan(sizes)]
+    return sizes if len(known) and (known == np.abs(known.round())).all() else None

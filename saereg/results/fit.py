@@ -452,6 +452,7 @@ class Fit:
         level: float = 0.95,
         *,
         benchmark: Mapping[str, Any] | None = None,
+        cv_threshold: float = CV_THRESHOLD,
         **mse_options: Any,
     ) -> None:
         """Write the estimates to a file. An existing one is replaced only by a complete one.
@@ -460,14 +461,17 @@ class Fit:
         ----------
         path
             Its suffix picks the format: ".csv" for the table, ".xlsx" for a workbook that adds
-            the summary and diagnostics, or ".html" for a report that also has plots.
+            sizes, the summary, diagnostics and a legend, or ".html" for a report with plots.
         benchmark
             Arguments of `benchmark`, such as ``{"target": 14.2, "weights": "population"}``, to
             write the adjusted estimates.
+        cv_threshold
+            The workbook flags estimates with a larger CV. The diagnostics use it too.
         level, **mse_options
             As for `estimates`.
         """
-        export(self._record, path, level, benchmark, EstimateOptions.of(mse_options, "export()"))
+        options = EstimateOptions.of(mse_options, "export()")
+        export(self._record, path, level, benchmark, cv_threshold, options)
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
         """Draw a figure; docs/output.md lists the kinds and their options.

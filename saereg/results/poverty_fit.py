@@ -9,6 +9,7 @@ import pandas as pd
 from saereg._arguments import fraction
 from saereg._arrays import Seed
 from saereg.analysis import indicator_tables as tables
+from saereg.analysis.diagnostics import CV_THRESHOLD
 from saereg.analysis.estimates import EstimateOptions, choose_recipe, estimate_table
 from saereg.analysis.export import export_indicators
 from saereg.analysis.mse import MseOptions, mse_table
@@ -165,15 +166,16 @@ class PovertyFit(_EbpFit):
         level: float = 0.95,
         *,
         benchmark: Mapping[str, Any] | None = None,
+        cv_threshold: float = CV_THRESHOLD,
         **mse_options: Any,
     ) -> None:
         """As `Fit.export`, with all indicators in one table."""
         if benchmark is not None:
             only = self._only("export(..., benchmark=...)")
-            only.export(path, level, benchmark=benchmark, **mse_options)
+            only.export(path, level, benchmark=benchmark, cv_threshold=cv_threshold, **mse_options)
         else:
             options = EstimateOptions.of(mse_options, "export()")
-            export_indicators(self._records, path, fraction(level, "level"), options)
+            export_indicators(self._records, path, fraction(level, "level"), cv_threshold, options)
 
     def plot(self, kind: str | None = None, **options: Any) -> "Figure":
         """Draw "qq", or "transform": the likelihood over the transformation's parameter.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from saereg._arrays import Array, Positions
-from saereg.analysis.layout import NewData, Observations, Rows, SampledAreas, Targets
+from saereg.analysis.layout import Counts, NewData, Observations, Rows, SampledAreas, Targets
 from saereg.estimators.interfaces import NewRows
 from saereg.exceptions import InputError, counted
 from saereg.formula.variables import complete_rows
@@ -147,6 +147,16 @@ class UnitLayout:
         if self.population is None or not np.isfinite(self.population.sizes).all():
             return None
         return self.population.sizes
+
+    @property
+    def counts(self) -> Counts:
+        population = self.population
+        if population is None:
+            return Counts()
+        sample = Rows(population.labels, population.sampled).take(self.design.n_units)
+        # Not `self.sizes`, which for an indicator may count people where the sample has households.
+        is_known = np.isfinite(population.sizes).all()
+        return Counts(np.nan_to_num(sample), population.sizes if is_known else None)
 
     @property
     def source_index(self) -> pd.Index:

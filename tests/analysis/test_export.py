@@ -96,12 +96,12 @@ def test_a_panel_has_a_column_for_the_period(data, tmp_path):
 def test_workbook_has_exact_numbers_and_names_as_text(fit, tmp_path):
     fit.export(tmp_path / "a.xlsx")
     book, table = openpyxl.load_workbook(tmp_path / "a.xlsx"), fit.estimates()
-    assert book.sheetnames == ["Estimates", "Summary", "Diagnostics"]
+    assert book.sheetnames == ["Estimates", "Summary", "Diagnostics", "Legend"]
     header, *rows = book["Estimates"].values
-    assert list(header) == ["=area<i>", *table.columns]
+    assert list(header) == ["=area<i>", *table.columns, "high_cv"]
     # XML readers turn a carriage return into a line feed.
     assert [row[0].replace("\n", "\r") for row in rows] == NAMES
-    numbers = np.array([row[1:-1] for row in rows], dtype=float)
+    numbers = np.array([row[1:9] for row in rows], dtype=float)
     np.testing.assert_allclose(numbers, table.iloc[:, :-1], rtol=1e-15)
     kinds = {cell.data_type for sheet in book for row in sheet.rows for cell in row}
     assert kinds == {"s", "n", "b"}

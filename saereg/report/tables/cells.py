@@ -9,7 +9,7 @@ from typing import TypeGuard
 
 import pandas as pd
 
-_P_VALUES = ("P>|z|", "p-value")
+P_VALUES = ("P>|z|", "p-value")
 _FIXED_FORMATS = {
     "z": "z.2f",
     "Score": "z.1e",
@@ -73,7 +73,7 @@ def _column(header: str, values: Sequence[object]) -> Column:
     def cell(value: object) -> str:
         if not _is_number(value):
             return "" if pd.isna(value) is True else plain_name(value)
-        if header in _P_VALUES:
+        if header in P_VALUES:
             return "<0.0001" if value < 1e-4 else f"{value:.4f}"
         if header in _FIXED_FORMATS:
             return format(value, _FIXED_FORMATS[header])

@@ -1,35 +1,40 @@
-"""The table of estimates and the reports on a fit as an Excel workbook."""
+"""The table of estimates, the reports on a fit and a legend as an Excel workbook."""
 
 from __future__ import annotations
 
-import math
-import re
-from collections.abc import Iterator, Mapping
-from numbers import Integral, Real
+import textwrap
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from saereg.report.tables.cells import exact_name, format_table, label_headers
+from saereg.report.tables.cells import exact_name, label_headers
+from saereg.report.tables.legend import ADDED, HIGH_CV, Entry
 from saereg.report.tables.published import blocks, column_decimals
 from saereg.report.tables.summary import Summary
+from saereg.report.writers.xlsx_cells import (
+    LINE_HEIGHT,
+    WIDEST,
+    aligned,
+    header_cell,
+    number_format,
+    set_up,
+    text_cell,
+    value_cell,
+)
+from saereg.report.writers.xlsx_report import report_sheet
 
 if TYPE_CHECKING:
-    from openpyxl.cell import Cell
     from openpyxl.worksheet._write_only import WriteOnlyWorksheet as Sheet
 
 MOST_ROWS = 1_048_575  # Excel's limit, less the header
-# XML cannot hold these characters.
-_ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-# Excel reads _x0041_ as "A", unless its first underscore is itself written that way.
-_ESCAPE_START = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
-_SCIENTIFIC = "0.000E+00"
-_WIDEST = 60
 
 
-def write_xlsx(path: Path, table: pd.DataFrame, reports: Mapping[str, Summary]) -> None:
-    """Write a sheet with `table`, and one for each report. Numbers are formatted, not rounded."""
+def write_xlsx(
+    path: Path, table: pd.DataFrame, reports: Mapping[str, Summary], legend: Sequence[Entry]
+) -> None:
+    """Write a sheet each for `table`, the reports and `legend`. No number is rounded."""
     from openpyxl import Workbook
 
     # Rows are streamed to disk, so that a large table needs little memory.
@@ -38,11 +43,9 @@ def write_xlsx(path: Path, table: pd.DataFrame, reports: Mapping[str, Summary]) 
     with path.open("wb") as file:
         _estimates_sheet(book.create_sheet("Estimates"), table)
         for title, report in reports.items():
-            sheet = book.create_sheet(title)
-            sheet.sheet_view.showGridLines = False
-            _set_widths(sheet, _report_widths(report))
-            for row in _report_rows(sheet, report):
-                sheet.append(row)
+            report_sheet(book.create_sheet(title), report)
+        # Last, because programs may take the other sheets by position.
+        _legend_sheet(book.create_sheet("Legend"), legend)
         book.save(file)
 
 
@@ -53,21 +56,37 @@ def _estimates_sheet(sheet: Sheet, table: pd.DataFrame) -> None:
     headers = [*label_headers(index), *table.columns]
     lengths = [max(map(len, level)) for level in _labels(table)]
     lengths += map(max, zip(*map(_number_lengths, blocks(table)), strict=True))
-    # The filter button takes room in the header.
-    _set_widths(sheet, [max(n + 2, len(h) + 5) for n, h in zip(lengths, headers, strict=True)])
+    widths = [min(max(n, len(h)) + 3, WIDEST) for n, h in zip(lengths, headers, strict=True)]
+    set_up(sheet, widths, "landscape")
     sheet.freeze_panes = f"{get_column_letter(index.nlevels + 1)}2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(headers))}{len(table) + 1}"
-    sheet.print_title_rows = "1:1"
+    _shade_high_cv(sheet, table)
 
-    sheet.append([_header(sheet, name, "left") for name in headers])
+    # The filter buttons sit below the headers, whose ends they would otherwise hide.
+    sheet.row_dimensions[1].height = 32
+    sides = ["left"] * index.nlevels + ["right"] * table.shape[1]
+    sheet.append([header_cell(sheet, *pair) for pair in zip(headers, sides, strict=True)])
     for block in blocks(table):
-        formats = {name: _number_format(count) for name, count in column_decimals(block).items()}
+        formats = {name: number_format(count) for name, count in _decimals(block).items()}
         formats["cv"] = "0.0%"
-        codes = ["General"] * index.nlevels + [formats.get(name, "General") for name in block]
+        codes = ["General"] * index.nlevels + [formats[name] for name in block]
         for row in zip(*_labels(block), *(block[name].tolist() for name in block), strict=True):
-            sheet.append(
-                [_cell(sheet, value, code) for value, code in zip(row, codes, strict=True)]
-            )
+            sheet.append([value_cell(sheet, *pair) for pair in zip(row, codes, strict=True)])
+
+
+def _shade_high_cv(sheet: Sheet, table: pd.DataFrame) -> None:
+    from openpyxl.formatting.rule import FormulaRule
+    from openpyxl.styles import PatternFill
+    from openpyxl.utils import get_column_letter
+
+    letters = {
+        name: get_column_letter(number)
+        for number, name in enumerate(table, start=table.index.nlevels + 1)
+    }
+    for letter in (letters["cv"], letters[HIGH_CV]):
+        fill = PatternFill("solid", bgColor="FFFCE4C4")
+        rule = FormulaRule(formula=[f"${letters[HIGH_CV]}2"], fill=fill)
+        sheet.conditional_formatting.add(f"{letter}2:{letter}{len(table) + 1}", rule)
 
 
 def _labels(table: pd.DataFrame) -> list[list[str]]:
@@ -75,109 +94,26 @@ def _labels(table: pd.DataFrame) -> list[list[str]]:
     return [list(map(exact_name, index.get_level_values(at))) for at in range(index.nlevels)]
 
 
+def _decimals(table: pd.DataFrame) -> dict[str, int | None]:
+    """For every column. Sizes are shown whole."""
+    estimates = table.drop(columns=list(ADDED), errors="ignore")
+    return dict.fromkeys(table, 0) | {"cv": 3} | column_decimals(estimates)
+
+
 def _number_lengths(table: pd.DataFrame) -> list[int]:
-    decimals = dict.fromkeys(table, 3) | column_decimals(table)
     return [
-        10 if count is None else len(f"-{table[name].abs().max():,.{count}f}")
-        for name, count in decimals.items()
+        10 if count is None else len(f"-{table[name].astype(float).abs().max():,.{count}f}")
+        for name, count in _decimals(table).items()
     ]
 
 
-def _report_rows(sheet: Sheet, report: Summary) -> Iterator[list[Cell | bool | None]]:
-    yield [_heading(sheet, report.title, 14)]
-    if report.call:
-        yield [_cell(sheet, report.call)]
-    for section in report.sections:
-        yield []
-        if section.title:
-            yield [_heading(sheet, section.title, 12)]
-        if section.table is not None:
-            yield from _table_rows(sheet, section.table)
-        for label, value in section.facts.items():
-            yield [_cell(sheet, str(label)), _cell(sheet, str(value))]
-    if report.notes:
-        yield []
-        yield [_heading(sheet, "Notes", 12)]
-        yield from ([_cell(sheet, note)] for note in report.notes)
-
-
-def _table_rows(sheet: Sheet, table: pd.DataFrame) -> Iterator[list[Cell | bool | None]]:
-    """Yield true numbers, each formatted to look as it does in the printed report."""
-    columns = format_table(table)
-    yield [_header(sheet, c.header, "right" if c.numeric else "left") for c in columns]
-    labels = [column.cells for column in columns[: len(columns) - table.shape[1]]]
-    values = [*labels, *(column.tolist() for _, column in table.items())]
-    for at in range(len(table)):
-        yield [
-            _cell(sheet, own[at], _format_like(column.cells[at]))
-            for own, column in zip(values, columns, strict=True)
-        ]
-
-
-def _report_widths(report: Summary) -> list[int]:
-    lengths = {0: 12}
-    for section in report.sections:
-        lengths[0] = max([lengths[0], *(len(str(label)) for label in section.facts)])
-        for at, column in enumerate([] if section.table is None else format_table(section.table)):
-            lengths[at] = max(lengths.get(at, 10), *map(len, [column.header, *column.cells]))
-    return [length + 4 for length in lengths.values()]
-
-
-def _number_format(decimals: int | None) -> str:
-    return _SCIENTIFIC if decimals is None else f"#,##0.{'0' * decimals}".rstrip(".")
-
-
-def _format_like(text: str) -> str:
-    return _number_format(None if "e" in text else len(text.strip().partition(".")[2]))
-
-
-def _cell(sheet: Sheet, value: object, number_format: str = "General") -> Cell | bool | None:
-    from openpyxl.cell import WriteOnlyCell
-
-    if isinstance(value, bool):
-        return value
-    if isinstance(value, Real) and math.isfinite(value):
-        cell = WriteOnlyCell(sheet, int(value) if isinstance(value, Integral) else float(value))
-        cell.number_format = number_format
-        return cell
-    if pd.isna(value) is True:
-        return None
-    return _text(sheet, exact_name(value))
-
-
-def _text(sheet: Sheet, text: str) -> Cell:
-    from openpyxl.cell import WriteOnlyCell
-
-    text = _ESCAPE_START.sub("_x005F_", text)
-    cell = WriteOnlyCell(sheet, _ILLEGAL.sub("\N{REPLACEMENT CHARACTER}", text) or None)
-    if not text:
-        return cell
-    # openpyxl takes "=1+1" for a formula and "#N/A" for an error. The prefix keeps the cell
-    # text when someone edits it.
-    cell.data_type = "s"
-    cell.quotePrefix = True
-    return cell
-
-
-def _heading(sheet: Sheet, text: str, size: int) -> Cell:
-    from openpyxl.styles import Font
-
-    cell = _text(sheet, text)
-    cell.font = Font(name="Calibri", size=size, bold=True)
-    return cell
-
-
-def _header(sheet: Sheet, text: str, side: str) -> Cell:
-    from openpyxl.styles import Alignment, PatternFill
-
-    cell = _heading(sheet, text, 11)
-    cell.fill = PatternFill("solid", fgColor="FFDDE8F0")
-    cell.alignment = Alignment(horizontal=side)
-    return cell
-
-
-def _set_widths(sheet: Sheet, widths: list[int]) -> None:
-    from openpyxl.utils import get_column_letter
-
-    for number, width in enumerate(widths, start=1):
-        sheet.column_dimensions[get_column_letter(number)].width = min(width, _WIDEST)
+def _legend_sheet(sheet: Sheet, legend: Sequence[Entry]) -> None:
+    sheet.sheet_view.showGridLines = False
+    widths = [18, 30, 70]
+    set_up(sheet, widths, "landscape")
+    sheet.append([header_cell(sheet, text, "left") for text in ("Column", "Name", "Meaning")])
+    for row, entry in enumerate(legend, start=2):
+        # LibreOffice's own heights let the lines of one row run into the next.
+        n_lines = max(len(textwrap.wrap(*pair)) for pair in zip(entry, widths, strict=True))
+        sheet.row_dimensions[row].height = LINE_HEIGHT * n_lines + 6
+        sheet.append([aligned(text_cell(sheet, text), "left", wrap=True) for text in entry])
