@@ -1,6 +1,7 @@
 """Turn names, numbers and tables into the strings that every output format shows."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
@@ -83,10 +84,16 @@ def _column(header: str, values: Sequence[object]) -> Column:
 
     cells = [cell(value) for value in values]
     if numbers:
-        tails = [len(text) - text.index(".") if "." in text else 0 for text in cells]
+        tails = [_tail_length(text) for text in cells]
         longest = max(tails)
         cells = [text + " " * (longest - tail) for text, tail in zip(cells, tails, strict=True)]
     return Column(header, cells, numeric=bool(numbers))
+
+
+def _tail_length(text: str) -> int:
+    """The characters after the whole part, which in 1e-05 has no point to end it."""
+    tail = re.search(r"\..*|e[+-]\d+$", text)
+    return len(tail[0]) if tail else 0
 
 
 def _is_number(value: object) -> TypeGuard[float]:

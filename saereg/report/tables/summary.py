@@ -1,7 +1,8 @@
 """A model summary as data, shown as text, HTML or LaTeX."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from saereg._arguments import one_of
 from saereg.report.tables import render_html, render_latex, render_text
 from saereg.report.tables.section import Section
 
@@ -46,9 +47,20 @@ class Summary:
         """Return an HTML fragment that takes its colours from the page around it."""
         return render_html.render(self.title, self.call, self.sections, self.notes)
 
-    def as_latex(self) -> str:
-        """Return a LaTeX fragment for a document that loads the booktabs package."""
-        return render_latex.render(self.title, self.call, self.sections, self.notes)
+    def as_latex(self, section: str | None = None) -> str:
+        """Return a LaTeX fragment for a document that loads the booktabs package.
+
+        Parameters
+        ----------
+        section
+            The title of one section, such as "Coefficients", to get it alone and without its
+            heading, for a table with a caption of your own.
+        """
+        if section is None:
+            return render_latex.render(self.title, self.call, self.sections, self.notes)
+        one_of(section, [own.title for own in self.sections if own.title], "section")
+        chosen = [replace(own, title="") for own in self.sections if own.title == section]
+        return render_latex.render("", "", chosen, ())
 
     def __str__(self) -> str:
         return self.as_text()
