@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from saereg._arguments import check_options, one_of
+from saereg._arguments import one_of
 from saereg._arrays import Positions
 from saereg._parallel import one_thread
 from saereg.analysis import penalty_tables
@@ -16,6 +16,7 @@ from saereg.analysis.diagnostics import standardised
 from saereg.analysis.estimates import EstimateOptions, choose_recipe, estimate_table
 from saereg.analysis.layout import Layout, Panel
 from saereg.analysis.mse import MseTable, mse_table
+from saereg.analysis.plot_options import check_plot_options
 from saereg.analysis.predictions import FOR_THIS_MODEL, Names, prediction_table
 from saereg.analysis.record import FitRecord
 from saereg.estimators.chosen_penalty import ChosenPenalty
@@ -44,7 +45,7 @@ _MOST_PATHS = 24
 def draw(record: FitRecord, kind: str | None, options: dict[str, Any]) -> "Figure":
     kinds = _kinds(record)
     kind = one_of("qq" if kind is None else kind, kinds, "kind", FOR_THIS_MODEL)
-    check_options(kinds[kind], options, f"plot({kind!r})")
+    check_plot_options(kinds[kind], options, kind)
     return kinds[kind](**options)
 
 

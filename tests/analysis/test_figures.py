@@ -158,3 +158,12 @@ def test_a_rate_on_real_shapes_is_named_as_one():
     figure = fit.plot("map", shapes=sae.datasets.load_sids_shapes(), B=3, rng=1)
     assert figure.axes[2].get_xlabel() == "deaths_74 / births_74"
     assert figure.legends == []
+
+
+@pytest.mark.parametrize(
+    ("kind", "wrong", "right"),
+    [("estimates", "levle", "level"), ("map", "shape", "shapes"), ("cv", "njobs", "n_jobs")],
+)
+def test_a_misspelt_option_offers_the_plots_own_and_those_of_the_mse(fit, kind, wrong, right):
+    with pytest.raises(sae.InputError, match=f"Did you mean '{right}'"):
+        fit.plot(kind, **{wrong: 1})

@@ -9,7 +9,7 @@ import pandas as pd
 
 from saereg.exceptions import InputError
 from saereg.report.plots import figure as style
-from saereg.report.plots.labels import Label, outlying, place_labels
+from saereg.report.plots.labels import Label, labels_at, outlying, place_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,7 +85,7 @@ def _draw(ax: Axes, name: str, direct: pd.Series, predicted: pd.Series) -> list[
     if sd <= 1e-12 * np.abs(x).max():
         return []
     named = outlying(y - mean, 1.96 * sd)
-    return [Label(ax, predicted.index[rows[i]], x[i], y[i]) for i in named]
+    return labels_at(ax, predicted.index[rows], x, y, named)
 
 
 def _short(value: float) -> str:

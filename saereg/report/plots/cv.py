@@ -10,7 +10,7 @@ import pandas as pd
 from saereg.exceptions import InputError
 from saereg.report.plots import figure as style
 from saereg.report.plots.figure import Floats, Look
-from saereg.report.plots.labels import Label, outlying, place_labels
+from saereg.report.plots.labels import Label, labels_at, outlying, place_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -161,4 +161,5 @@ def _outliers(ax: Axes, values: Floats, areas: pd.Index, ceiling: float) -> list
         if not np.isnan(column).all():
             q1, q3 = np.nanquantile(column, [0.25, 0.75])
             worst = np.maximum(worst, np.where(column > q3 + 1.5 * (q3 - q1), column, 0))
-    return [Label(ax, areas[i], i + 1, min(worst[i], ceiling)) for i in outlying(worst, 0)]
+    ranks = np.arange(1.0, len(areas) + 1)
+    return labels_at(ax, areas, ranks, np.minimum(worst, ceiling), outlying(worst, 0))

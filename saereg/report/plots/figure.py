@@ -17,6 +17,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from saereg.exceptions import InputError
+from saereg.report.plots.names import cut_middle, short_names
 from saereg.report.tables.cells import plain_name
 
 if TYPE_CHECKING:
@@ -91,7 +92,7 @@ def area_axis(ax: Axes, areas: pd.Index) -> None:
     margin = max(0.7, 0.015 * n)
     ax.set_xlim(1 - margin, n + margin)
     if n <= MOST_NAMED:
-        names = [plain_text(area, 20) for area in areas]
+        names = short_names(areas, 20)
         longest = max(map(len, names), default=0)
         figure = cast("Figure", ax.figure)
         upright = n * (longest + 1) <= 9 * figure.get_figwidth()
@@ -144,12 +145,7 @@ def point_style(n_points: int, color: str = COLORS[0], marker: str = "o") -> Loo
 
 def plain_text(label: object, limit: int = 60) -> str:
     """Return `label` in at most `limit` characters, with ``$`` escaped against mathtext."""
-    text = plain_name(label)
-    if len(text) > limit:
-        # Codes and periods differ at the end, so the cut is in the middle.
-        tail = limit // 3
-        text = f"{text[: limit - tail - 1]}…{text[-tail:]}"
-    return text.replace("$", r"\$")
+    return cut_middle(plain_name(label), limit).replace("$", r"\$")
 
 
 def as_floats(values: pd.Series, argument: str) -> Floats:

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
-from saereg.report.plots.figure import GREY, INK, Floats, plain_text
+from saereg.report.plots.figure import GREY, INK, Floats
+from saereg.report.plots.names import short_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +28,7 @@ class Label:
     """The name of an area, and where its point lies in the data coordinates of `ax`."""
 
     ax: Axes
-    name: object
+    name: str
     x: float
     y: float
 
@@ -49,6 +51,17 @@ def outlying(scores: Floats, threshold: float) -> NDArray[np.intp]:
     return beyond[np.argsort(-np.abs(scores[beyond]), kind="stable")[:_MAX_LABELS]]
 
 
+def labels_at(
+    ax: Axes, areas: pd.Index, x: Floats, y: Floats, chosen: NDArray[np.intp]
+) -> list[Label]:
+    """Label the `chosen` points, with names that tell them from all the other `areas`."""
+    if not len(chosen):
+        return []
+    codes, distinct = areas.factorize(use_na_sentinel=False)
+    names = short_names(distinct, 24)
+    return [Label(ax, names[codes[at]], x[at], y[at]) for at in chosen]
+
+
 def place_labels(figure: Figure, labels: Sequence[Label]) -> None:
     """Write each name near its point, inside the panel and clear of other text.
 
@@ -67,7 +80,7 @@ def _place(label: Label, pixels_per_point: float) -> None:
     point = (label.x, label.y)
     taken = [text.get_window_extent().padded(2) for text in ax.texts]
     text = ax.annotate(
-        plain_text(label.name, 24),
+        label.name,
         point,
         xytext=(0, 0),
         textcoords="offset points",

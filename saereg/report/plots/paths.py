@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from saereg.report.plots.figure import COLORS, GREY, add_legend, new_figure, plain_text, style_axes
+from saereg.report.plots.names import short_names
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +22,7 @@ def paths_plot(panels: dict[object, pd.DataFrame], response: str, level: float) 
     figure = new_figure(max(3.2 * n_columns, 5.5), 2.4 * n_rows + 0.8)
     axes = figure.subplots(n_rows, n_columns, sharex=True, squeeze=False).ravel()
     entries = {}
-    for ax, (area, rows) in zip(axes, panels.items(), strict=False):
+    for ax, name, rows in zip(axes, short_names(panels, 26), panels.values(), strict=False):
         rows = rows.sort_values("step")
         band = ax.fill_between(rows.step, rows.lower, rows.upper, color=COLORS[0], alpha=0.2, lw=0)
         (entries["Estimate"],) = ax.plot(rows.step, rows.estimate, "-o", color=COLORS[0], ms=3)
@@ -33,7 +34,7 @@ def paths_plot(panels: dict[object, pd.DataFrame], response: str, level: float) 
                 hidden.step, hidden.estimate, "o", color=COLORS[0], mfc="white", ms=6
             )
         style_axes(ax)
-        ax.set_title(plain_text(area, 26), loc="left", fontsize=10, fontweight="bold")
+        ax.set_title(name, loc="left", fontsize=10, fontweight="bold")
         ax.tick_params(labelbottom=True)
     for ax in axes[len(panels) :]:
         ax.remove()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from saereg.exceptions import InputError
 from saereg.report.plots import figure as style
-from saereg.report.plots.labels import Label, outlying, place_labels
+from saereg.report.plots.labels import Label, labels_at, outlying, place_labels
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -83,4 +83,4 @@ def _draw(ax: Axes, series: pd.Series) -> list[Label]:
     ax.margins(0.07)
     # In a large sample, only a size that one normal value in n would exceed is worth a name.
     named = outlying(y, max(1.96, ndtri(1 - 0.5 / n)))
-    return [Label(ax, series.index[rows[i]], x[i], y[i]) for i in named]
+    return labels_at(ax, series.index[rows], x, y, named)

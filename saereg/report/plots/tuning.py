@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from saereg.report.plots.figure import COLORS, Look, describe, new_figure, plain_text, style_axes
+from saereg.report.plots.figure import COLORS, Look, describe, new_figure, style_axes
+from saereg.report.plots.names import short_names
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +30,7 @@ def path_plot(paths: dict[str, tuple[pd.DataFrame, float]], unit: str) -> "Figur
         ]
         _strength_axis(ax, chosen)
         describe(ax, title, "Penalty strength λ", unit, _choice_remark(chosen))
-        names = [plain_text(name, 24) for name in leading]
+        names = short_names(leading, 24)
         ax.legend(lines, names, frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
