@@ -16,7 +16,7 @@ from saereg.analysis.diagnostics import standardised
 from saereg.analysis.estimates import EstimateOptions, choose_recipe, estimate_table
 from saereg.analysis.layout import Layout, Panel
 from saereg.analysis.mse import MseTable, mse_table
-from saereg.analysis.plot_options import check_plot_options
+from saereg.analysis.plot_options import call_plot
 from saereg.analysis.predictions import FOR_THIS_MODEL, Names, prediction_table
 from saereg.analysis.record import FitRecord
 from saereg.estimators.chosen_penalty import ChosenPenalty
@@ -29,8 +29,9 @@ from saereg.report.plots.binned import binned_plot
 from saereg.report.plots.cv import cv_plot
 from saereg.report.plots.estimates import estimates_plot
 from saereg.report.plots.likelihood import likelihood_plot
-from saereg.report.plots.maps import map_plot
+from saereg.report.plots.maps import Colors, map_plot
 from saereg.report.plots.paths import paths_plot
+from saereg.report.plots.place import NEW_FIGURE, Place
 from saereg.report.plots.qq import qq_plot
 from saereg.report.plots.tuning import path_plot, surface_plot, tuning_plot
 from saereg.tables.labels import match_labels
@@ -45,8 +46,7 @@ _MOST_PATHS = 24
 def draw(record: FitRecord, kind: str | None, options: dict[str, Any]) -> "Figure":
     kinds = _kinds(record)
     kind = one_of("qq" if kind is None else kind, kinds, "kind", FOR_THIS_MODEL)
-    check_plot_options(kinds[kind], options, kind)
-    return kinds[kind](**options)
+    return call_plot(kinds[kind], kind, options)
 
 
 def _kinds(record: FitRecord) -> dict[str, Callable[..., "Figure"]]:
@@ -75,35 +75,40 @@ def _kinds(record: FitRecord) -> dict[str, Callable[..., "Figure"]]:
     return kinds
 
 
-def _transform(sample: Sample) -> "Figure":
+def _transform(sample: Sample, place: Place) -> "Figure":
     family = sample.profile.family
     chosen = family.parameter_of(sample.estimates.transformation)
     with one_thread:
         heights = pd.Series(sample.profile.near_top(chosen)).sort_index()
-    return likelihood_plot(heights, chosen, "Shift" if family.name == "log_shift" else "λ")
+    return likelihood_plot(heights, chosen, "Shift" if family.name == "log_shift" else "λ", place)
 
 
-def _qq(record: FitRecord) -> "Figure":
+def _qq(record: FitRecord, place: Place) -> "Figure":
     with one_thread:
         checks = record.model.checks()
-    return qq_plot(standardised(record, checks))
+    return qq_plot(standardised(record, checks), place)
 
 
-def _binned(record: FitRecord) -> "Figure":
+def _binned(record: FitRecord, place: Place) -> "Figure":
     with one_thread:
         counts = record.model.checks().binomial
     assert counts is not None
-    return binned_plot(counts.expected, counts.observed - counts.expected, counts.variances)
+    return binned_plot(counts.expected, counts.observed - counts.expected, counts.variances, place)
 
 
 def _agreement(
-    record: FitRecord, type: Names = None, c: float | None = None, newdata: object = None
+    record: FitRecord,
+    place: Place,
+    type: Names = None,
+    c: float | None = None,
+    newdata: object = None,
 ) -> "Figure":
     table = prediction_table(record, type, c, newdata)
-    return agreement_plot(table["direct"], table.drop(columns=["re", "direct"]))
+    return agreement_plot(table["direct"], table.drop(columns=["re", "direct"]), place)
 
 
-def _cv(record: FitRecord, **mse_options: Any) -> "Figure":
+def _cv(record: FitRecord, place: Place, **mse_options: Any) -> "Figure":
+    place.check(2)
     options = EstimateOptions.of(mse_options, "plot('cv')")
     if options.type is None and options.pred_type is None:
         # What estimates() would publish.
@@ -111,10 +116,10 @@ def _cv(record: FitRecord, **mse_options: Any) -> "Figure":
         options = replace(options, type=kind, pred_type=predictor.name)
     elif options.type is None and options.B is None and record.description.is_robust:
         options = replace(options, type="integrated")
-    return cv_figure(mse_table(record, options))
+    return cv_figure(mse_table(record, options), place)
 
 
-def cv_figure(table: MseTable) -> "Figure":
+def cv_figure(table: MseTable, place: Place = NEW_FIGURE) -> "Figure":
     """The coefficients of variation of the direct estimates, and by each type of MSE."""
     frame = table.frame
 
@@ -124,22 +129,31 @@ def cv_figure(table: MseTable) -> "Figure":
     columns = {"direct": cv("sampling_var", "direct")}
     for kind, predictor in table.predictor_of.items():
         columns[f"{predictor} ({kind})"] = cv(kind, predictor)
-    return cv_plot(pd.DataFrame(columns, index=frame.index))
+    return cv_plot(pd.DataFrame(columns, index=frame.index), place)
 
 
-def _estimates(record: FitRecord, level: float = 0.95, **mse_options: Any) -> "Figure":
+def _estimates(
+    record: FitRecord, place: Place, level: float = 0.95, **mse_options: Any
+) -> "Figure":
+    place.check(1)
     table = estimate_table(record, level, EstimateOptions.of(mse_options, "plot('estimates')"))
-    return estimates_plot(table, record.quantity, level, record.layout.is_two_fold)
+    return estimates_plot(table, record.quantity, level, record.layout.is_two_fold, place)
 
 
 def _map(
     record: FitRecord,
+    place: Place,
     shapes: object = None,
     area: Hashable | None = None,
     time: object = None,
+    cmap: object = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
     **mse_options: Any,
 ) -> "Figure":
     options = EstimateOptions.of(mse_options, "plot('map')")
+    place.check(2)
+    colors = Colors.of(cmap, vmin, vmax)
     if shapes is None:
         raise InputError("plot('map') needs shapes=, a GeoDataFrame or the path of a map file.")
     # Match first, so that a wrong label does not cost a bootstrap.
@@ -151,7 +165,7 @@ def _map(
         outlines, positions = match_shapes(shapes, area, labels, data)
     table = estimate_table(record, 0.95, options)[["estimate", "cv"]]
     table = table.iloc[rows].reset_index(drop=True)
-    return map_plot(outlines, table.reindex(positions), record.quantity, period)
+    return map_plot(outlines, table.reindex(positions), record.quantity, period, colors, place)
 
 
 def _one_period(layout: Layout, time: object) -> tuple[Positions, pd.Index, object]:
@@ -175,10 +189,15 @@ def _one_period(layout: Layout, time: object) -> tuple[Positions, pd.Index, obje
 
 
 def _paths(
-    record: FitRecord, panel: Panel, areas: object = None, level: float = 0.95, **mse_options: Any
+    record: FitRecord,
+    panel: Panel,
+    place: Place,
+    areas: object = None,
+    level: float = 0.95,
+    **mse_options: Any,
 ) -> "Figure":
     codes, known = pd.factorize(panel.areas)
-    chosen = np.arange(min(_DEFAULT_PATHS, len(known)))
+    chosen = np.arange(min(len(place.axes) or _DEFAULT_PATHS, len(known)))
     if areas is not None:
         several = isinstance(areas, Iterable) and not isinstance(areas, str)
         wanted = pd.Index(areas if several else [areas]).unique()
@@ -190,13 +209,17 @@ def _paths(
             )
     if not 0 < len(chosen) <= _MOST_PATHS:
         raise InputError(f"plot('paths') takes 1 to {_MOST_PATHS} areas, not {len(chosen)}.")
+    if len(place.axes) not in (0, len(chosen)):
+        raise InputError(
+            f"plot('paths') takes axes for each area: {len(chosen)}, not {len(place.axes)}."
+        )
     table = estimate_table(record, level, EstimateOptions.of(mse_options, "plot('paths')"))
     table = table.assign(step=panel.steps, time=panel.times)
     panels = {known[at]: table[codes == at].reset_index(drop=True) for at in chosen}
-    return paths_plot(panels, record.quantity, level)
+    return paths_plot(panels, record.quantity, level, place)
 
 
-def _path(chosen: ChosenPenalty, names: tuple[str, ...]) -> "Figure":
+def _path(chosen: ChosenPenalty, names: tuple[str, ...], place: Place) -> "Figure":
     with one_thread:
         paths = chosen.paths
     panels = {}
@@ -204,13 +227,13 @@ def _path(chosen: ChosenPenalty, names: tuple[str, ...]) -> "Figure":
         path = pd.DataFrame(betas * level.scales, lams, list(names))
         title = f"Coefficient path, {level.name} level" if level.name else "Coefficient path"
         panels[title] = (path.loc[:, level.weights > 0], lam)
-    return path_plot(panels, "Coefficient, as penalised")
+    return path_plot(panels, "Coefficient, as penalised", place)
 
 
-def _tuning(chosen: ChosenPenalty) -> "Figure":
+def _tuning(chosen: ChosenPenalty, place: Place) -> "Figure":
     assert chosen.tuning is not None
     tuned, criterion = np.flatnonzero(chosen.tuning.tuned), penalty_tables.tuning(chosen)
     title = f"Tuning by {chosen.how_chosen(tuned[0])}"
     if len(tuned) > 1:
-        return surface_plot(criterion, chosen.strengths, title)
-    return tuning_plot(criterion, chosen.strengths[tuned[0]], title)
+        return surface_plot(criterion, chosen.strengths, title, place)
+    return tuning_plot(criterion, chosen.strengths[tuned[0]], title, place)

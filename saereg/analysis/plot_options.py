@@ -1,22 +1,29 @@
 """The options that a plot takes."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from inspect import signature
+from typing import TYPE_CHECKING, Any
 
 from saereg.analysis.estimates import EstimateOptions
 from saereg.exceptions import InputError, nearest
+from saereg.report.plots.place import Place
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
-def check_plot_options(plot: Callable[..., object], options: Iterable[str], kind: str) -> None:
-    """Refuse an unknown option. A plot with ``**mse_options`` takes those beside its own."""
-    known = []
-    for name, parameter in signature(plot).parameters.items():
+def call_plot(plot: Callable[..., "Figure"], kind: str, options: Mapping[str, Any]) -> "Figure":
+    """Call a plot whose first argument is its `Place`, unless an option is unknown."""
+    known = ["ax", "title"]
+    for parameter in list(signature(plot).parameters.values())[1:]:
         if parameter.kind == parameter.VAR_KEYWORD:
             known += [field.name for field in fields(EstimateOptions)]
         else:
-            known.append(name)
+            known.append(parameter.name)
     for name in options:
         if name not in known:
-            hint = nearest(name, known) if known else "It takes none."
-            raise InputError(f"plot({kind!r}) has no argument {name!r}. {hint}")
+            raise InputError(f"plot({kind!r}) has no argument {name!r}. {nearest(name, known)}")
+    rest = dict(options)
+    place = Place.of(rest.pop("ax", None), rest.pop("title", None))
+    return plot(place, **rest)

@@ -167,3 +167,26 @@ def test_a_rate_on_real_shapes_is_named_as_one():
 def test_a_misspelt_option_offers_the_plots_own_and_those_of_the_mse(fit, kind, wrong, right):
     with pytest.raises(sae.InputError, match=f"Did you mean '{right}'"):
         fit.plot(kind, **{wrong: 1})
+
+
+def test_a_map_takes_colours_and_limits(fit):
+    figure = fit.plot("map", shapes=squares(NAMES), cmap="magma", vmin=19, vmax=21)
+    expected = matplotlib.colormaps["magma"](Normalize(19, 21)(fit.estimates()["estimate"]))
+    np.testing.assert_allclose(colours(figure), expected)
+    assert figure.axes[2].get_xlim() == (19, 21)
+    assert_shows(figure, 100 * fit.estimates()["cv"], panel=1)
+    low, high = fit.plot("map", shapes=squares(NAMES), vmin=100).axes[2].get_xlim()
+    assert 100 == low < high
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"cmap": "virdis"}, "Did you mean 'viridis'"),
+        ({"vmin": 2, "vmax": 1}, "must be below"),
+        ({"vmax": "1"}, "finite number"),
+    ],
+)
+def test_unusable_colours_are_refused(fit, options, message):
+    with pytest.raises(sae.InputError, match=message):
+        fit.plot("map", shapes=squares(NAMES), **options)

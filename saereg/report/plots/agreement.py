@@ -10,13 +10,16 @@ import pandas as pd
 from saereg.exceptions import InputError
 from saereg.report.plots import figure as style
 from saereg.report.plots.labels import Label, labels_at, outlying, place_labels
+from saereg.report.plots.place import NEW_FIGURE, Place
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-def agreement_plot(direct: pd.Series, predictions: pd.DataFrame) -> Figure:
+def agreement_plot(
+    direct: pd.Series, predictions: pd.DataFrame, place: Place = NEW_FIGURE
+) -> Figure:
     """Plot the direct estimate minus each prediction against the mean of the two.
 
     Lines mark the mean difference and the limits of agreement, 1.96 standard deviations either
@@ -51,11 +54,12 @@ def agreement_plot(direct: pd.Series, predictions: pd.DataFrame) -> Figure:
             )
         direct = direct.reindex(predictions.index)
     # One scale for all panels shows which predictor moves further from the direct estimates.
-    figure, axes = style.panel_grid(predictions.shape[1], sharey=True)
+    figure, axes = place.grid(predictions.shape[1], sharey=True)
     labels = []
-    for ax, (name, predicted) in zip(axes, predictions.items(), strict=True):
+    for ax, (name, predicted) in zip(axes, predictions.items(), strict=False):
         labels += _draw(ax, style.plain_text(name, 20), direct, predicted)
-    place_labels(figure, labels)
+    place.finish(axes)
+    place_labels(figure, labels, may_lay_out=place.is_own)
     return figure
 
 

@@ -5,13 +5,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from saereg._arrays import Array
-from saereg.report.plots.figure import COLORS, add_legend, describe, new_figure, style_axes
+from saereg.report.plots.figure import COLORS, describe, style_axes
+from saereg.report.plots.place import NEW_FIGURE, Place
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def binned_plot(fitted: Array, residuals: Array, variances: Array) -> "Figure":
+def binned_plot(
+    fitted: Array, residuals: Array, variances: Array, place: Place = NEW_FIGURE
+) -> "Figure":
     """Mean residuals in bins of the fitted proportion, with the range that chance allows."""
     n_bins = int(np.clip(np.sqrt(len(fitted)), min(len(fitted), 6), 40))
     bins = np.array_split(np.argsort(fitted, kind="stable"), n_bins)
@@ -20,8 +23,7 @@ def binned_plot(fitted: Array, residuals: Array, variances: Array) -> "Figure":
     means = np.array([(residuals[rows] / variances[rows]).sum() for rows in bins]) / precisions
     margins = 1.96 / np.sqrt(precisions)
 
-    figure = new_figure(6, 4.2)
-    ax = figure.subplots()
+    _, ax = place.single(6, 4.2)
     band = ax.fill_between(centres, -margins, margins, color="#888888", alpha=0.2, lw=0)
     ax.axhline(0, color="#555555", lw=1)
     (points,) = ax.plot(centres, means, "o", color=COLORS[0], ms=5)
@@ -29,5 +31,4 @@ def binned_plot(fitted: Array, residuals: Array, variances: Array) -> "Figure":
     describe(
         ax, "Binned residuals", "Proportion expected from the covariates", "Observed minus expected"
     )
-    add_legend(figure, {"Mean of a bin": points, "95% range under the model": band})
-    return figure
+    return place.finish([ax], {"Mean of a bin": points, "95% range under the model": band})

@@ -11,6 +11,7 @@ from saereg.exceptions import InputError
 from saereg.report.plots import figure as style
 from saereg.report.plots.figure import Floats, Look
 from saereg.report.plots.labels import Label, labels_at, outlying, place_labels
+from saereg.report.plots.place import NEW_FIGURE, Place
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 _ENORMOUS = 1e100  # stands in for infinity, which would turn quartiles into NaN
 
 
-def cv_plot(cv: pd.DataFrame) -> Figure:
+def cv_plot(cv: pd.DataFrame, place: Place = NEW_FIGURE) -> Figure:
     """Plot each estimator's coefficient of variation (CV) by area, and as a box plot.
 
     Areas are sorted by the direct CV, with unsampled ones last. Up to 55 areas are named along
@@ -54,15 +55,20 @@ def cv_plot(cv: pd.DataFrame) -> Figure:
     names = [style.plain_text(name, 20) for name in cv.columns]
     ceiling = _ceiling(values)
 
-    figure = style.new_figure(10, 4.9)
-    ratios = [7, min(max(0.8 * len(names), 1.8), 4)]
-    left, right = figure.subplots(1, 2, sharey=True, width_ratios=ratios)
-    for ax in (left, right):
+    if place.is_own:
+        figure = style.new_figure(10, 4.9)
+        ratios = [7, min(max(0.8 * len(names), 1.8), 4)]
+        axes = list(figure.subplots(1, 2, sharey=True, width_ratios=ratios))
+    else:
+        figure, axes = place.given(2)
+    for ax in axes:
         style.style_axes(ax)
         ax.grid(False, axis="x")
-    left.set_ylim(0, 1.07 * ceiling)
-    _by_area(left, values, areas, ceiling)
-    _boxes(right, values, names, ceiling)
+        ax.set_ylim(0, 1.07 * ceiling)
+    _by_area(axes[0], values, areas, ceiling)
+    style.area_axis(axes[0], areas, may_resize=place.is_own)
+    if len(axes) > 1:
+        _boxes(axes[1], values, names, ceiling)
 
     legend = {
         name: Line2D([], [], **style.point_style(1, *_color_and_marker(j)))
@@ -72,11 +78,11 @@ def cv_plot(cv: pd.DataFrame) -> Figure:
     if off_scale:
         marker = style.point_style(1, style.INK, "^")
         legend[f"above the scale ({off_scale:,})"] = Line2D([], [], **marker)
-        for ax in (left, right):
+        for ax in axes:
             ax.axhline(ceiling, color=style.GREY, linewidth=0.7, linestyle=":", zorder=1)
-    style.add_legend(figure, legend)
+    place.finish(axes, legend)
     if len(areas) > style.MOST_NAMED:
-        place_labels(figure, _outliers(left, values, areas, ceiling))
+        place_labels(figure, _outliers(axes[0], values, areas, ceiling), may_lay_out=place.is_own)
     return figure
 
 
@@ -118,7 +124,6 @@ def _by_area(ax: Axes, values: Floats, areas: pd.Index, ceiling: float) -> None:
         ax.axvspan(n - n_unsampled + 0.5, n + 0.5, color=style.GREY, alpha=0.13, linewidth=0)
         xlabel += f" (shaded: {n_unsampled:,} unsampled or with no direct CV)"
     style.describe(ax, "CV by area", xlabel, "Coefficient of variation (%)")
-    style.area_axis(ax, areas)
 
 
 def _boxes(ax: Axes, values: Floats, names: list[str], ceiling: float) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from saereg.report.plots import figure as style
+from saereg.report.plots.place import NEW_FIGURE, Place
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,7 +18,11 @@ _MOST_INTERVALS = 10_000  # more take long to draw and merge into the same band
 
 
 def estimates_plot(
-    table: pd.DataFrame, response: str, level: float, of_subareas: bool = False
+    table: pd.DataFrame,
+    response: str,
+    level: float,
+    of_subareas: bool = False,
+    place: Place = NEW_FIGURE,
 ) -> Figure:
     """Plot a table with the columns of `estimates()`, leaving out rows without an estimate."""
     from matplotlib.lines import Line2D
@@ -26,8 +31,7 @@ def estimates_plot(
     n = len(rows)
     ranks = np.arange(1.0, n + 1)
     sampled = rows["sampled"].to_numpy(dtype=bool)
-    figure = style.new_figure(float(np.clip(4 + 0.25 * n, 7, 10)), 4.9)
-    ax = figure.subplots()
+    _, ax = place.single(float(np.clip(4 + 0.25 * n, 7, 10)), 4.9)
     style.style_axes(ax)
     ax.grid(False, axis="x")
 
@@ -68,6 +72,5 @@ def estimates_plot(
     what = "Areas and periods" if table.index.nlevels > 1 else "Areas"
     xlabel = f"{'Sub-areas' if of_subareas else what}, sorted by estimate"
     style.describe(ax, "Estimates by area", xlabel, style.plain_text(response), ". ".join(remarks))
-    style.area_axis(ax, rows.index)
-    style.add_legend(figure, entries)
-    return figure
+    style.area_axis(ax, rows.index, may_resize=place.is_own)
+    return place.finish([ax], entries)

@@ -78,25 +78,32 @@ def style_axes(ax: Axes) -> None:
 
 def describe(ax: Axes, title: str, x: str, y: str, subtitle: str = "") -> None:
     """Set the title, the axis labels and a line of small print under the title."""
-    pad = 18 if subtitle else 8
-    ax.set_title(title, loc="left", fontsize=11, fontweight="bold", color=INK, pad=pad)
     ax.set_xlabel(x, fontsize=10, color=INK)
     ax.set_ylabel(y, fontsize=10, color=INK)
     if subtitle:
-        ax.text(0, 1.02, subtitle, transform=ax.transAxes, va="bottom", fontsize=8.5, color=GREY)
+        small: Look = {"va": "bottom", "fontsize": 8.5, "color": GREY, "label": "subtitle"}
+        ax.text(0, 1.02, subtitle, transform=ax.transAxes, **small)
+    set_title(ax, title)
 
 
-def area_axis(ax: Axes, areas: pd.Index) -> None:
+def set_title(ax: Axes, title: str) -> None:
+    """Set the title, clear of any small print."""
+    pad = 18 if any(text.get_label() == "subtitle" for text in ax.texts) else 8
+    ax.set_title(title, loc="left", fontsize=11, fontweight="bold", color=INK, pad=pad)
+
+
+def area_axis(ax: Axes, areas: pd.Index, *, may_resize: bool) -> None:
     """Make the x axis run over `areas`, drawn at 1, 2, 3 and so on, with names if they fit."""
     n = len(areas)
     margin = max(0.7, 0.015 * n)
     ax.set_xlim(1 - margin, n + margin)
-    if n <= MOST_NAMED:
+    figure = cast("Figure", ax.figure)
+    inches = figure.get_figwidth() if may_resize else ax.bbox.width / figure.dpi
+    if n <= min(MOST_NAMED, 10 * inches):
         names = short_names(areas, 20)
         longest = max(map(len, names), default=0)
-        figure = cast("Figure", ax.figure)
-        upright = n * (longest + 1) <= 9 * figure.get_figwidth()
-        if not upright:
+        upright = n * (longest + 1) <= 9 * inches
+        if may_resize and not upright:
             # Turned names get room of their own, or they would take it from the data.
             figure.set_figheight(figure.get_figheight() + 0.05 * longest)
         ticks = np.arange(1.0, n + 1)

@@ -62,14 +62,14 @@ def labels_at(
     return [Label(ax, names[codes[at]], x[at], y[at]) for at in chosen]
 
 
-def place_labels(figure: Figure, labels: Sequence[Label]) -> None:
+def place_labels(figure: Figure, labels: Sequence[Label], *, may_lay_out: bool) -> None:
     """Write each name near its point, inside the panel and clear of other text.
 
     Call this last, as it measures the finished layout. Earlier labels get the better places, and
     one that fits nowhere is left out.
     """
     engine = figure.get_layout_engine()
-    if labels and engine is not None:
+    if labels and may_lay_out and engine is not None:
         engine.execute(figure)
     for label in labels:
         _place(label, pixels_per_point=figure.dpi / 72)

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from saereg.report.plots.figure import COLORS, GREY, INK, SHADE, describe, new_figure, style_axes
+from saereg.report.plots.figure import COLORS, GREY, INK, SHADE, describe, style_axes
+from saereg.report.plots.place import NEW_FIGURE, Place
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -13,10 +14,11 @@ if TYPE_CHECKING:
 DROP = 1.92
 
 
-def likelihood_plot(heights: pd.Series, chosen: float, label: str) -> "Figure":
+def likelihood_plot(
+    heights: pd.Series, chosen: float, label: str, place: Place = NEW_FIGURE
+) -> "Figure":
     """The restricted log-likelihood less its top, with the values that the data allow shaded."""
-    figure = new_figure(6, 4)
-    ax = figure.subplots()
+    _, ax = place.single(6, 4)
     below_top = heights - heights.max()
     allowed = below_top.index[below_top > -DROP]
     ax.axvspan(allowed.min(), allowed.max(), color=SHADE, lw=0)
@@ -29,4 +31,4 @@ def likelihood_plot(heights: pd.Series, chosen: float, label: str) -> "Figure":
     )
     style_axes(ax)
     describe(ax, "Choice of the transformation", label, "Log-likelihood below its top", remark)
-    return figure
+    return place.finish([ax])

@@ -3,23 +3,70 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
+from saereg.exceptions import InputError, nearest
 from saereg.report.plots import figure as style
 from saereg.report.plots.figure import Floats
+from saereg.report.plots.place import NEW_FIGURE, Place
 
 if TYPE_CHECKING:
     from geopandas import GeoSeries
     from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
 
 NO_VALUE = "#C8C8C8"
 
 
-def map_plot(outlines: GeoSeries, table: pd.DataFrame, response: str, period: object) -> Figure:
+@dataclass(frozen=True)
+class Colors:
+    """The colour map of a panel, and the ends of its scale where they are fixed."""
+
+    cmap: str | Colormap = "viridis"
+    vmin: float | None = None
+    vmax: float | None = None
+
+    @classmethod
+    def of(cls, cmap: object, vmin: float | None, vmax: float | None) -> Colors:
+        from matplotlib import colormaps
+        from matplotlib.colors import Colormap
+
+        if cmap is None:
+            cmap = cls.cmap
+        if not (isinstance(cmap, Colormap) or (isinstance(cmap, str) and cmap in colormaps)):
+            raise InputError(f"cmap={cmap!r} is no colour map. {nearest(cmap, colormaps)}")
+        for name, end in (("vmin", vmin), ("vmax", vmax)):
+            if end is not None and not (isinstance(end, Real) and math.isfinite(end)):
+                raise InputError(f"{name} must be a finite number, not {end!r}.")
+        if vmin is not None and vmax is not None and vmin >= vmax:
+            raise InputError(f"vmin={vmin} must be below vmax={vmax}.")
+        return cls(cmap, vmin, vmax)
+
+    def ends(self, values: Floats) -> tuple[float, float]:
+        low, high = _color_range(values[np.isfinite(values)])
+        span = high - low
+        # One fixed end may lie beyond all the values, and the other must then give way.
+        if self.vmin is not None:
+            low, high = self.vmin, high if high > self.vmin else self.vmin + span
+        if self.vmax is not None:
+            low, high = low if low < self.vmax else self.vmax - span, self.vmax
+        return low, high
+
+
+def map_plot(
+    outlines: GeoSeries,
+    table: pd.DataFrame,
+    response: str,
+    period: object,
+    colors: Colors,
+    place: Place = NEW_FIGURE,
+) -> Figure:
     """Map the columns `estimate` and `cv` of a table that has a row for each outline."""
     from matplotlib.backend_bases import FigureCanvasBase
     from matplotlib.patches import Patch
@@ -31,41 +78,51 @@ def map_plot(outlines: GeoSeries, table: pd.DataFrame, response: str, period: ob
     tallness = aspect * (north - south) / (east - west) if east > west else 1.0
     estimate = table["estimate"].to_numpy()
     cv = 100 * np.abs(table["cv"].to_numpy())
-    has_gaps = bool(np.isnan(estimate).any() or np.isnan(cv).any())
-
-    height = float(np.clip(5.2 * tallness, 1.2, 5.2))
-    width = 2 * float(np.clip(height / max(tallness, 1e-3), 3.4, 5.2))
-    legend_height = 0.35 if has_gaps else 0.0
-    figure = style.new_figure(width + 0.5, height + 1.25 + legend_height)
-    axes, bars = figure.subplots(2, 2, height_ratios=[height, 0.14], gridspec_kw={"wspace": 0.06})
     when = "" if period is None else f", {style.plain_text(period, 20)}"
-    panels = (
-        (f"Estimate{when}", estimate, "viridis", style.plain_text(response, 40)),
-        (f"Coefficient of variation{when}", cv, "YlOrRd", "CV (%)"),
-    )
-    # geopandas redraws the figure after each panel, which costs nothing on a canvas that is blind.
+    panels = [
+        (f"Estimate{when}", estimate, colors, style.plain_text(response, 40)),
+        (f"Coefficient of variation{when}", cv, Colors("YlOrRd"), "CV (%)"),
+    ]
+    has_gaps = bool(np.isnan(estimate).any() or (len(place.axes) != 1 and np.isnan(cv).any()))
+
+    if place.is_own:
+        figure, axes, bars = _own_panels(tallness, has_gaps)
+    else:
+        figure, axes = place.given(2)
+        # An ordinary colour bar takes its room from the axes, which would move the user's.
+        bars = [ax.inset_axes((0.1, -0.07, 0.8, 0.04)) for ax in axes]
     canvas = figure.canvas
-    FigureCanvasBase(figure)
-    for ax, bar, (title, values, palette, unit) in zip(axes, bars, panels, strict=True):
+    if place.is_own:
+        # geopandas redraws the figure after each panel, which costs nothing on a blind canvas.
+        FigureCanvasBase(figure)
+    for ax, bar, (title, values, palette, unit) in zip(axes, bars, panels, strict=False):
         _choropleth(ax, bar, outlines, values, palette, aspect)
         style.describe(ax, title, "", "")
         ax.set_axis_off()
         ax.margins(0.01)
         bar.set_xlabel(unit, fontsize=10, color=style.INK)
     figure.set_canvas(canvas)
-    if has_gaps:
-        style.add_legend(figure, {"No estimate": Patch(facecolor=NO_VALUE)})
-    return figure
+    return place.finish(axes, {"No estimate": Patch(facecolor=NO_VALUE)} if has_gaps else None)
+
+
+def _own_panels(tallness: float, has_legend: bool) -> tuple[Figure, list[Axes], list[Axes]]:
+    """Return a figure in the shape of the map, its two panels and their colour bars."""
+    height = float(np.clip(5.2 * tallness, 1.2, 5.2))
+    width = 2 * float(np.clip(height / max(tallness, 1e-3), 3.4, 5.2))
+    legend_height = 0.35 if has_legend else 0.0
+    figure = style.new_figure(width + 0.5, height + 1.25 + legend_height)
+    axes, bars = figure.subplots(2, 2, height_ratios=[height, 0.14], gridspec_kw={"wspace": 0.06})
+    return figure, list(axes), list(bars)
 
 
 def _choropleth(
-    ax: Axes, bar: Axes, outlines: GeoSeries, values: Floats, palette: str, aspect: float
+    ax: Axes, bar: Axes, outlines: GeoSeries, values: Floats, palette: Colors, aspect: float
 ) -> None:
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize, to_rgba
 
-    low, high = _color_range(values[np.isfinite(values)])
-    scale = ScalarMappable(Normalize(low, high), palette)
+    low, high = palette.ends(values)
+    scale = ScalarMappable(Normalize(low, high), palette.cmap)
     colors = scale.to_rgba(np.clip(values, low, high))
     colors[np.isnan(values)] = to_rgba(NO_VALUE)
     # Thinner borders for more areas, or the borders would be all there is to see.

@@ -11,6 +11,7 @@ import pandas as pd
 from saereg.exceptions import InputError
 from saereg.report.plots import figure as style
 from saereg.report.plots.labels import Label, labels_at, outlying, place_labels
+from saereg.report.plots.place import NEW_FIGURE, Place
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def qq_plot(panels: Mapping[str, pd.Series]) -> Figure:
+def qq_plot(panels: Mapping[str, pd.Series], place: Place = NEW_FIGURE) -> Figure:
     """Plot standardised values against the quantiles of the standard normal distribution.
 
     Each panel has the line of equality, a pointwise 95% band for independent standard normal
@@ -43,17 +44,17 @@ def qq_plot(panels: Mapping[str, pd.Series]) -> Figure:
     """
     if not panels:
         raise InputError("`panels` is empty. Give at least one title with its values.")
-    figure, axes = style.panel_grid(len(panels))
+    figure, axes = place.grid(len(panels))
     labels = []
-    for ax, (title, values) in zip(axes, panels.items(), strict=True):
+    for ax, (title, values) in zip(axes, panels.items(), strict=False):
         style.describe(ax, style.plain_text(title), "Normal quantile", "Standardised value")
         labels += _draw(ax, values)
     entries: dict[str, Artist] = {}
     for ax in axes:
         handles, names = ax.get_legend_handles_labels()
         entries.update(zip(names, handles, strict=True))
-    style.add_legend(figure, entries)
-    place_labels(figure, labels)
+    place.finish(axes, entries)
+    place_labels(figure, labels, may_lay_out=place.is_own)
     return figure
 
 

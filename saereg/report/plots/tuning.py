@@ -7,6 +7,7 @@ import pandas as pd
 
 from saereg.report.plots.figure import COLORS, Look, describe, new_figure, style_axes
 from saereg.report.plots.names import short_names
+from saereg.report.plots.place import NEW_FIGURE, Place
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,11 +16,16 @@ if TYPE_CHECKING:
 _MUTED = "#b5b5b5"
 
 
-def path_plot(paths: dict[str, tuple[pd.DataFrame, float]], unit: str) -> "Figure":
+def path_plot(
+    paths: dict[str, tuple[pd.DataFrame, float]], unit: str, place: Place = NEW_FIGURE
+) -> "Figure":
     """One panel per level: scaled coefficients by λ, and the chosen λ."""
-    figure = new_figure(6.6 * len(paths) ** 0.85, 4.2)
-    axes = figure.subplots(1, len(paths), squeeze=False)[0]
-    for ax, (title, (path, chosen)) in zip(axes, paths.items(), strict=True):
+    if place.is_own:
+        figure = new_figure(6.6 * len(paths) ** 0.85, 4.2)
+        axes = list(figure.subplots(1, len(paths), squeeze=False)[0])
+    else:
+        _, axes = place.given(len(paths))
+    for ax, (title, (path, chosen)) in zip(axes, paths.items(), strict=False):
         nearest = np.abs(np.log(path.index / (chosen or path.index[-1]))).argmin()
         sizes = path.iloc[nearest].abs() + 1e-6 * path.abs().max()
         leading = sizes.nlargest(len(COLORS)).index
@@ -31,26 +37,29 @@ def path_plot(paths: dict[str, tuple[pd.DataFrame, float]], unit: str) -> "Figur
         _strength_axis(ax, chosen)
         describe(ax, title, "Penalty strength λ", unit, _choice_remark(chosen))
         names = short_names(leading, 24)
-        ax.legend(lines, names, frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
-    return figure
+        beside: Look = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if place.is_own else {}
+        ax.legend(lines, names, frameon=False, fontsize=8, **beside)
+    return place.finish(axes)
 
 
-def tuning_plot(criterion: pd.Series, chosen: float, title: str) -> "Figure":
+def tuning_plot(
+    criterion: pd.Series, chosen: float, title: str, place: Place = NEW_FIGURE
+) -> "Figure":
     """The criterion against λ."""
-    figure = new_figure(6, 4)
-    ax = figure.subplots()
+    _, ax = place.single(6, 4)
     ax.plot(criterion.index, criterion, "-o", color=COLORS[0], ms=3.5)
     _strength_axis(ax, chosen)
     describe(ax, title, "Penalty strength λ", "Criterion (lower is better)", _choice_remark(chosen))
-    return figure
+    return place.finish([ax])
 
 
-def surface_plot(criterion: pd.Series, chosen: tuple[float, ...], title: str) -> "Figure":
+def surface_plot(
+    criterion: pd.Series, chosen: tuple[float, ...], title: str, place: Place = NEW_FIGURE
+) -> "Figure":
     """The criterion over two strengths; the dots are the pairs that were tried."""
     from matplotlib.colors import BoundaryNorm
 
-    figure = new_figure(6.4, 4.8)
-    ax = figure.subplots()
+    figure, ax = place.single(6.4, 4.8)
     criterion = criterion.dropna()
     x = np.log10(criterion.index.get_level_values(0))
     y = np.log10(criterion.index.get_level_values(1))
@@ -66,7 +75,10 @@ def surface_plot(criterion: pd.Series, chosen: tuple[float, ...], title: str) ->
     digits = 4
     while digits < 7 and len({f"{tick:.{digits}g}" for tick in ticks}) < len(ticks):
         digits += 1
-    figure.colorbar(dots, ax=ax, format=f"%.{digits}g").set_label("Criterion (lower is better)")
+    # An ordinary colour bar takes its room from the axes, which would move a user's.
+    inset = None if place.is_own else ax.inset_axes((1.03, 0, 0.04, 1))
+    bar = figure.colorbar(dots, cax=inset, ax=ax, format=f"%.{digits}g")
+    bar.set_label("Criterion (lower is better)")
     style_axes(ax)
     ax.grid(False)
     names = [f"log10 λ, {name} level" for name in criterion.index.names]
@@ -77,7 +89,7 @@ def surface_plot(criterion: pd.Series, chosen: tuple[float, ...], title: str) ->
         names[1],
         f"The star is the choice: {chosen[0]:.3g} and {chosen[1]:.3g}",
     )
-    return figure
+    return place.finish([ax])
 
 
 def _strength_axis(ax: "Axes", chosen: float) -> None:
