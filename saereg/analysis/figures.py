@@ -33,6 +33,7 @@ from saereg.report.plots.maps import Colors, map_plot
 from saereg.report.plots.paths import paths_plot
 from saereg.report.plots.place import NEW_FIGURE, Place
 from saereg.report.plots.qq import qq_plot
+from saereg.report.plots.showing import offer
 from saereg.report.plots.tuning import path_plot, surface_plot, tuning_plot
 from saereg.tables.labels import match_labels
 
@@ -43,7 +44,13 @@ _DEFAULT_PATHS = 6
 _MOST_PATHS = 24
 
 
+def show(record: FitRecord, kind: str | None, options: dict[str, Any]) -> "Figure":
+    """Carry out `Fit.plot`."""
+    return offer(draw(record, kind, options), is_own=options.get("ax") is None)
+
+
 def draw(record: FitRecord, kind: str | None, options: dict[str, Any]) -> "Figure":
+    """The figure alone, of which neither pyplot nor a notebook hears."""
     kinds = _kinds(record)
     kind = one_of("qq" if kind is None else kind, kinds, "kind", FOR_THIS_MODEL)
     return call_plot(kinds[kind], kind, options)

@@ -480,4 +480,4 @@ class Fit:
         effects. Every model also has "agreement", "cv", "estimates" and "map". Every kind takes
         `title`, and `ax` to draw in your own axes.
         """
-        return figures.draw(self._record, kind, options)
+        return figures.show(self._record, kind, options)

@@ -8,6 +8,7 @@ from saereg.analysis.figures import cv_figure
 from saereg.analysis.mse import MseTable
 from saereg.exceptions import InputError
 from saereg.report.plots.agreement import agreement_plot
+from saereg.report.plots.showing import offer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,7 +25,7 @@ class _Plots(pd.plotting.PlotAccessor):
         if args or kwargs:
             return super().__call__(*args, **kwargs)
         try:
-            return self._frame._own_plot()
+            return offer(self._frame._own_plot())
         except KeyError as error:
             raise InputError(
                 f"plot() needs a column that the frame no longer has: {error}. Plot the frame as "

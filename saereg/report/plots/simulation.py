@@ -14,6 +14,7 @@ from saereg.report.plots.figure import (
     point_style,
     style_axes,
 )
+from saereg.report.plots.showing import offer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,4 +63,4 @@ def measure_plot(scenarios: dict[str, pd.Series], measure: str) -> "Figure":
         describe(ax, plain_text(title), _TITLES[measure], "")
     axes[0].set_yticks(range(len(names)), [plain_text(name) for name in names])
     axes[0].set_ylim(len(names) - 0.5, -0.5)
-    return figure
+    return offer(figure)
