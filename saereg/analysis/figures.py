@@ -12,13 +12,15 @@ from saereg._arguments import one_of
 from saereg._arrays import Positions
 from saereg._parallel import one_thread
 from saereg.analysis import penalty_tables
+from saereg.analysis.benchmark import benchmarked_table
 from saereg.analysis.diagnostics import standardised
 from saereg.analysis.estimates import EstimateOptions, choose_recipe, estimate_table
 from saereg.analysis.layout import Layout, Panel
 from saereg.analysis.mse import MseTable, mse_table
-from saereg.analysis.plot_options import call_plot
-from saereg.analysis.predictions import FOR_THIS_MODEL, Names, prediction_table
+from saereg.analysis.plot_options import call_plot, checked_benchmark
+from saereg.analysis.predictions import FOR_THIS_MODEL, Names, estimates_by_row, prediction_table
 from saereg.analysis.record import FitRecord
+from saereg.analysis.table_figures import NEEDS_SHAPES, cv_columns, find_period
 from saereg.estimators.chosen_penalty import ChosenPenalty
 from saereg.estimators.indicator import IndicatorModel
 from saereg.exceptions import InputError, listing
@@ -33,6 +35,7 @@ from saereg.report.plots.maps import Colors, map_plot
 from saereg.report.plots.paths import paths_plot
 from saereg.report.plots.place import NEW_FIGURE, Place
 from saereg.report.plots.qq import qq_plot
+from saereg.report.plots.scatter import scatter_plot
 from saereg.report.plots.showing import offer
 from saereg.report.plots.tuning import path_plot, surface_plot, tuning_plot
 from saereg.tables.labels import match_labels
@@ -58,7 +61,14 @@ def draw(record: FitRecord, kind: str | None, options: dict[str, Any]) -> "Figur
 
 def _kinds(record: FitRecord) -> dict[str, Callable[..., "Figure"]]:
     """The plots that this fit has, each waiting for its options."""
-    common = {"qq": _qq, "agreement": _agreement, "cv": _cv, "estimates": _estimates, "map": _map}
+    common = {
+        "qq": _qq,
+        "agreement": _agreement,
+        "cv": _cv,
+        "estimates": _estimates,
+        "scatter": _scatter,
+        "map": _map,
+    }
     kinds: dict[str, Callable[..., Figure]] = {
         kind: functools.partial(plot, record)  # type: ignore[arg-type]
         for kind, plot in common.items()
@@ -114,9 +124,11 @@ def _agreement(
     return agreement_plot(table["direct"], table.drop(columns=["re", "direct"]), place)
 
 
-def _cv(record: FitRecord, place: Place, **mse_options: Any) -> "Figure":
+def _cv(record: FitRecord, place: Place, benchmark: object = None, **mse_options: Any) -> "Figure":
     place.check(2)
     options = EstimateOptions.of(mse_options, "plot('cv')")
+    if benchmark is not None:
+        return cv_plot(cv_columns(_table(record, 0.95, benchmark, options), "benchmarked"), place)
     if options.type is None and options.pred_type is None:
         # What estimates() would publish.
         predictor, kind, _ = choose_recipe(record, options)
@@ -140,11 +152,45 @@ def cv_figure(table: MseTable, place: Place = NEW_FIGURE) -> "Figure":
 
 
 def _estimates(
-    record: FitRecord, place: Place, level: float = 0.95, **mse_options: Any
+    record: FitRecord,
+    place: Place,
+    level: float = 0.95,
+    benchmark: object = None,
+    **mse_options: Any,
 ) -> "Figure":
     place.check(1)
-    table = estimate_table(record, level, EstimateOptions.of(mse_options, "plot('estimates')"))
-    return estimates_plot(table, record.quantity, level, record.layout.is_two_fold, place)
+    table = _table(record, level, benchmark, EstimateOptions.of(mse_options, "plot('estimates')"))
+    return estimates_plot(
+        table, _quantity(record, benchmark), level, record.layout.is_two_fold, place
+    )
+
+
+def _scatter(
+    record: FitRecord, place: Place, benchmark: object = None, **mse_options: Any
+) -> "Figure":
+    place.check(1)
+    options = EstimateOptions.of(mse_options, "plot('scatter')")
+    if benchmark is None:
+        # The plot shows no MSE, which may cost a bootstrap.
+        predictor, targets = choose_recipe(record, options).predictor, record.layout.targets
+        estimate = estimates_by_row(record, (predictor,))[predictor.name]
+        table = pd.DataFrame({"direct": targets.direct, "estimate": estimate}, targets.rows.index)
+    else:
+        table = _table(record, 0.95, benchmark, options)
+    return scatter_plot(table, _quantity(record, benchmark), place)
+
+
+def _table(
+    record: FitRecord, level: float, benchmark: object, options: EstimateOptions
+) -> pd.DataFrame:
+    """The table that `export` would write."""
+    if benchmark is None:
+        return estimate_table(record, level, options)
+    return benchmarked_table(record, checked_benchmark(benchmark), level, options)
+
+
+def _quantity(record: FitRecord, benchmark: object) -> str:
+    return record.quantity if benchmark is None else f"{record.quantity}, benchmarked"
 
 
 def _map(
@@ -156,13 +202,14 @@ def _map(
     cmap: object = None,
     vmin: float | None = None,
     vmax: float | None = None,
+    benchmark: object = None,
     **mse_options: Any,
 ) -> "Figure":
     options = EstimateOptions.of(mse_options, "plot('map')")
     place.check(2)
     colors = Colors.of(cmap, vmin, vmax)
     if shapes is None:
-        raise InputError("plot('map') needs shapes=, a GeoDataFrame or the path of a map file.")
+        raise InputError(NEEDS_SHAPES)
     # Match first, so that a wrong label does not cost a bootstrap.
     rows, labels, period = _one_period(record.layout, time)
     if record.layout.is_two_fold:
@@ -170,9 +217,11 @@ def _map(
     else:
         data = getattr(record.layout, "frame", None)
         outlines, positions = match_shapes(shapes, area, labels, data)
-    table = estimate_table(record, 0.95, options)[["estimate", "cv"]]
+    table = _table(record, 0.95, benchmark, options)[["estimate", "cv"]]
     table = table.iloc[rows].reset_index(drop=True)
-    return map_plot(outlines, table.reindex(positions), record.quantity, period, colors, place)
+    return map_plot(
+        outlines, table.reindex(positions), _quantity(record, benchmark), period, colors, place
+    )
 
 
 def _one_period(layout: Layout, time: object) -> tuple[Positions, pd.Index, object]:
@@ -184,15 +233,9 @@ def _one_period(layout: Layout, time: object) -> tuple[Positions, pd.Index, obje
         return np.arange(len(index)), index, None
 
     periods = panel.times[np.unique(panel.steps, return_index=True)[1]]
-    at = len(periods) - 1
-    if time is not None:
-        if not pd.api.types.is_scalar(time):
-            raise InputError(f"time must be one period, such as {listing(periods[-1:])}.")
-        at = match_labels(pd.Index([time]), periods, "time", "data")[0]
-        if at < 0:
-            raise InputError(f"time={time!r} is not in the data, which has {listing(periods, 12)}.")
-    rows = np.flatnonzero(panel.times == periods[at])
-    return rows, panel.areas[rows], periods[at]
+    period = periods[-1] if time is None else find_period(time, periods)
+    rows = np.flatnonzero(panel.times == period)
+    return rows, panel.areas[rows], period
 
 
 def _paths(
@@ -201,6 +244,7 @@ def _paths(
     place: Place,
     areas: object = None,
     level: float = 0.95,
+    benchmark: object = None,
     **mse_options: Any,
 ) -> "Figure":
     codes, known = pd.factorize(panel.areas)
@@ -220,10 +264,10 @@ def _paths(
         raise InputError(
             f"plot('paths') takes axes for each area: {len(chosen)}, not {len(place.axes)}."
         )
-    table = estimate_table(record, level, EstimateOptions.of(mse_options, "plot('paths')"))
+    table = _table(record, level, benchmark, EstimateOptions.of(mse_options, "plot('paths')"))
     table = table.assign(step=panel.steps, time=panel.times)
     panels = {known[at]: table[codes == at].reset_index(drop=True) for at in chosen}
-    return paths_plot(panels, record.quantity, level, place)
+    return paths_plot(panels, _quantity(record, benchmark), level, place)
 
 
 def _path(chosen: ChosenPenalty, names: tuple[str, ...], place: Place) -> "Figure":

@@ -5,6 +5,8 @@ from dataclasses import fields
 from inspect import signature
 from typing import TYPE_CHECKING, Any
 
+from saereg._arguments import one_of
+from saereg.analysis.benchmark import Benchmark
 from saereg.analysis.estimates import EstimateOptions
 from saereg.exceptions import InputError, nearest
 from saereg.report.plots.place import Place
@@ -27,3 +29,12 @@ def call_plot(plot: Callable[..., "Figure"], kind: str, options: Mapping[str, An
     rest = dict(options)
     place = Place.of(rest.pop("ax", None), rest.pop("title", None))
     return plot(place, **rest)
+
+
+def checked_benchmark(arguments: object) -> Benchmark:
+    """The option `benchmark`, a dict of the arguments of `Fit.benchmark`."""
+    if not isinstance(arguments, Mapping) or "target" not in arguments:
+        raise InputError("benchmark must be a dict of arguments for benchmark(), with 'target'.")
+    for name in arguments:
+        one_of(name, [field.name for field in fields(Benchmark)], "A key of benchmark")
+    return Benchmark(**arguments)

@@ -477,7 +477,7 @@ class Fit:
         """Draw a figure; docs/output.md lists the kinds and their options.
 
         The default, "qq", shows normal QQ plots of the standardised residuals and the random
-        effects. Every model also has "agreement", "cv", "estimates" and "map". Every kind takes
-        `title`, and `ax` to draw in your own axes.
+        effects. Every model also has "agreement", "cv", "estimates", "scatter" and "map". Every
+        kind takes `title`, and `ax` to draw in your own axes.
         """
         return figures.show(self._record, kind, options)

@@ -6,8 +6,10 @@ import pandas as pd
 
 from saereg.analysis.figures import cv_figure
 from saereg.analysis.mse import MseTable
+from saereg.analysis.plot_options import call_plot
 from saereg.exceptions import InputError
 from saereg.report.plots.agreement import agreement_plot
+from saereg.report.plots.place import Place
 from saereg.report.plots.showing import offer
 
 if TYPE_CHECKING:
@@ -24,23 +26,29 @@ class _Plots(pd.plotting.PlotAccessor):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         if args or kwargs:
             return super().__call__(*args, **kwargs)
-        try:
-            return offer(self._frame._own_plot())
-        except KeyError as error:
-            raise InputError(
-                f"plot() needs a column that the frame no longer has: {error}. Plot the frame as "
-                "predict() or mse() returns it."
-            ) from None
+        return self._frame._show({})
 
 
 class _PlottingFrame(pd.DataFrame):
+    _kind: ClassVar[str]
+
     @property
     def _constructor(self) -> type[pd.DataFrame]:
         # A slice may lack the columns that the plot needs.
         return pd.DataFrame
 
-    def _own_plot(self) -> "Figure":
+    def _own_plot(self, place: Place) -> "Figure":
         raise AssertionError
+
+    def _show(self, options: dict[str, Any]) -> "Figure":
+        try:
+            figure = call_plot(self._own_plot, self._kind, options)
+        except KeyError as error:
+            raise InputError(
+                f"plot() needs a column that the frame no longer has: {error}. Plot the frame as "
+                "predict() or mse() returns it."
+            ) from None
+        return offer(figure, is_own=options.get("ax") is None)
 
     @property
     def plot(self) -> _Plots:
@@ -51,6 +59,7 @@ class _PlottingFrame(pd.DataFrame):
 class PredictionFrame(_PlottingFrame):
     """Predictions by area. `plot()` draws a Bland-Altman plot for each predictor."""
 
+    _kind = "agreement"
     _metadata: ClassVar[list[str]] = ["_predictors"]
     _predictors: tuple[str, ...]
 
@@ -60,13 +69,14 @@ class PredictionFrame(_PlottingFrame):
         frame._predictors = tuple(name for name in table if name not in ("re", "direct"))
         return frame
 
-    def _own_plot(self) -> "Figure":
-        return agreement_plot(self["direct"], self[list(self._predictors)])
+    def _own_plot(self, place: Place) -> "Figure":
+        return agreement_plot(self["direct"], self[list(self._predictors)], place)
 
 
 class MseFrame(_PlottingFrame):
     """MSEs by area. `plot()` compares the coefficients of variation with the direct ones."""
 
+    _kind = "cv"
     _metadata: ClassVar[list[str]] = ["_predictor_of"]
     _predictor_of: dict[str, str]
 
@@ -77,5 +87,5 @@ class MseFrame(_PlottingFrame):
         frame.attrs.update(table.frame.attrs)
         return frame
 
-    def _own_plot(self) -> "Figure":
-        return cv_figure(MseTable(self, self._predictor_of))
+    def _own_plot(self, place: Place) -> "Figure":
+        return cv_figure(MseTable(self, self._predictor_of), place)

@@ -8,6 +8,7 @@ import pandas as pd
 from saereg.analysis.compare import comparison_table
 from saereg.analysis.record import FitRecord
 from saereg.analysis.step import select_terms
+from saereg.analysis.table_figures import show_table
 from saereg.exceptions import InputError
 from saereg.results.fit import Fit
 from saereg.results.frames import MseFrame, PredictionFrame
@@ -26,14 +27,30 @@ def mse(fit: Fit, *args: Any, **kwargs: Any) -> MseFrame:
     return _as_fit(fit, "mse").mse(*args, **kwargs)
 
 
-def plot(x: Fit | PredictionFrame | MseFrame, *args: Any, **kwargs: Any) -> "Figure":
-    """The same as `x.plot(...)`, for a fit or the frame from its `predict` or `mse`."""
-    if not isinstance(x, Fit | PredictionFrame | MseFrame):
-        raise InputError(
-            f"plot() takes a fit, or the whole frame from its predict() or mse(), not "
-            f"{type(x).__name__}."
-        )
-    return x.plot(*args, **kwargs)
+def plot(x: Fit | pd.DataFrame, *args: Any, **kwargs: Any) -> "Figure":
+    """Plot a table of estimates. For a fit, or a frame from its `predict` or `mse`, ``x.plot(...)``.
+
+    A table from `estimates`, `benchmark`, `aggregate` or `direct` has the kinds "estimates" (the
+    default), "cv", "scatter" and "map"; docs/output.md lists their options.
+
+    Examples
+    --------
+    >>> import saereg as sae
+    >>> fit = sae.fh("direct ~ 1", sae.datasets.load_milk(), "var", area="area")
+    >>> figure = sae.plot(fit.aggregate("major_area", weights="n"), "estimates", title="Regions")
+    """
+    if isinstance(x, PredictionFrame | MseFrame):
+        # Any other arguments are for pandas' plot.
+        names_kind = len(args) == 1 and isinstance(args[0], str) and args[0] == x._kind
+        return x._show(kwargs) if names_kind else x.plot(*args, **kwargs)
+    if isinstance(x, Fit):
+        return x.plot(*args, **kwargs)
+    if isinstance(x, pd.DataFrame):
+        return show_table(x, *args, **kwargs)
+    raise InputError(
+        "plot() takes a fit, the whole frame from its predict() or mse(), or a table of estimates, "
+        f"not {type(x).__name__}."
+    )
 
 
 def compare(**fits: Fit) -> pd.DataFrame:

@@ -182,7 +182,7 @@ class PovertyFit(_EbpFit):
 
         The other kinds show one indicator, as in ``fit["head_count"].plot("map", shapes=...)``.
         """
-        if kind in ("agreement", "cv", "estimates", "map"):
+        if kind in ("agreement", "cv", "estimates", "scatter", "map"):
             return self._only(f"plot({kind!r})").plot(kind, **options)
         return super().plot(kind, **options)
 

@@ -24,6 +24,7 @@ PANELS = {
     "agreement": 1,
     "cv": 2,
     "estimates": 1,
+    "scatter": 1,
     "map": 2,
     "paths": 3,
     "path": 1,

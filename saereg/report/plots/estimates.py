@@ -20,9 +20,10 @@ _MOST_INTERVALS = 10_000  # more take long to draw and merge into the same band
 def estimates_plot(
     table: pd.DataFrame,
     response: str,
-    level: float,
+    level: float | None,
     of_subareas: bool = False,
     place: Place = NEW_FIGURE,
+    rows_are: str | None = None,
 ) -> Figure:
     """Plot a table with the columns of `estimates()`, leaving out rows without an estimate."""
     from matplotlib.lines import Line2D
@@ -58,18 +59,20 @@ def estimates_plot(
         look = style.point_style(n, color, marker)
         ax.plot(ranks[chosen], rows["estimate"].to_numpy()[chosen], zorder=4, label=name, **look)
         entries[name] = Line2D([], [], **style.point_style(1, color, marker))
-    entries[f"{100 * level:g}% interval"] = Line2D([], [], color=style.COLORS[0], alpha=0.45, lw=2)
+    interval = "Interval" if level is None else f"{100 * level:g}% interval"
+    entries[interval] = Line2D([], [], color=style.COLORS[0], alpha=0.45, lw=2)
 
-    # Beside the interval where there is room, so that equal values do not hide each other.
-    look = style.point_style(n, style.GREY, "X")
-    offset = 0.25 if n <= style.MOST_NAMED else 0.0
-    ax.plot(ranks + offset, rows["direct"].to_numpy(), zorder=3, label="Direct", **look)
-    entries["Direct"] = Line2D([], [], **style.point_style(1, style.GREY, "X"))
+    if "direct" in rows:
+        # Beside the interval where there is room, so that equal values do not hide each other.
+        look = style.point_style(n, style.GREY, "X")
+        offset = 0.25 if n <= style.MOST_NAMED else 0.0
+        ax.plot(ranks + offset, rows["direct"].to_numpy(), zorder=3, label="Direct", **look)
+        entries["Direct"] = Line2D([], [], **style.point_style(1, style.GREY, "X"))
 
     remarks = [f"One interval in {every:,} is drawn"] if every > 1 else []
     if n < len(table):
         remarks.append(f"Left out for lack of an estimate: {len(table) - n:,}")
-    what = "Areas and periods" if table.index.nlevels > 1 else "Areas"
+    what = rows_are or ("Areas and periods" if table.index.nlevels > 1 else "Areas")
     xlabel = f"{'Sub-areas' if of_subareas else what}, sorted by estimate"
     style.describe(ax, "Estimates by area", xlabel, style.plain_text(response), ". ".join(remarks))
     style.area_axis(ax, rows.index, may_resize=place.is_own)
