@@ -1,6 +1,7 @@
 """The figures of a fit, by kind."""
 
 import functools
+import re
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -30,6 +31,7 @@ from saereg.report.plots.agreement import agreement_plot
 from saereg.report.plots.binned import binned_plot
 from saereg.report.plots.cv import cv_plot
 from saereg.report.plots.estimates import estimates_plot
+from saereg.report.plots.figure import MODEL_ESTIMATE
 from saereg.report.plots.likelihood import likelihood_plot
 from saereg.report.plots.maps import Colors, map_plot
 from saereg.report.plots.paths import paths_plot
@@ -190,7 +192,10 @@ def _table(
 
 
 def _quantity(record: FitRecord, benchmark: object) -> str:
-    return record.quantity if benchmark is None else f"{record.quantity}, benchmarked"
+    # A response named like "direct" or "direct_mean" describes the survey's figures, not the model's.
+    names_survey = "direct" in re.split("[^a-z]+", record.quantity.lower())
+    name = MODEL_ESTIMATE if names_survey else record.quantity
+    return name if benchmark is None else f"{name}, benchmarked"
 
 
 def _map(

@@ -15,7 +15,7 @@ from saereg.exceptions import InputError, listing
 from saereg.inputs.shapes import match_shapes, match_subarea_shapes
 from saereg.report.plots.cv import cv_plot
 from saereg.report.plots.estimates import estimates_plot
-from saereg.report.plots.figure import as_floats
+from saereg.report.plots.figure import MODEL_ESTIMATE, as_floats
 from saereg.report.plots.maps import Colors, map_plot
 from saereg.report.plots.place import Place
 from saereg.report.plots.scatter import scatter_plot
@@ -132,7 +132,7 @@ def _scatter(table: pd.DataFrame, place: Place, label: str | None = None) -> "Fi
             "plot('scatter') compares direct with model estimates, and this table has only direct "
             "ones. Plot a fit, or its estimates()."
         )
-    return scatter_plot(_numbers(table, "direct", "estimate"), label or "", place)
+    return scatter_plot(_numbers(table, "direct", "estimate"), label or MODEL_ESTIMATE, place)
 
 
 def _map(

@@ -190,3 +190,13 @@ def test_a_map_takes_colours_and_limits(fit):
 def test_unusable_colours_are_refused(fit, options, message):
     with pytest.raises(sae.InputError, match=message):
         fit.plot("map", shapes=squares(NAMES), **options)
+
+
+@pytest.mark.parametrize(
+    ("column", "label"),
+    [("direct", "Model estimate"), ("Direct_mean", "Model estimate"), ("directors", "directors")],
+)
+def test_model_estimates_are_not_called_direct(data, column, label):
+    fit = sae.fh(f"{column} ~ x", data.rename(columns={"y": column}), "v", area="name")
+    assert fit.plot("map", shapes=squares(NAMES)).axes[2].get_xlabel() == label
+    assert fit.plot("estimates").axes[0].get_ylabel() == label

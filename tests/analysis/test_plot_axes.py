@@ -109,3 +109,11 @@ def test_the_users_layout_is_not_run_and_a_subfigure_gives_the_whole():
 def test_refusals(kind, options, message):
     with pytest.raises(sae.InputError, match=message):
         plotter(kind)(**options)
+
+
+def test_outliers_are_named_in_the_users_axes():
+    table = pd.DataFrame({"direct": np.arange(20.0), "estimate": np.arange(20.0)}, NAMES) + 100
+    table.iloc[3, 1] = 112
+    ax = Figure().subplots()
+    sae.plot(table, "scatter", ax=ax)
+    assert [text.get_text() for text in ax.texts] == ["…3"]

@@ -10,7 +10,7 @@ import pandas as pd
 from saereg.exceptions import InputError
 from saereg.report.plots import figure as style
 from saereg.report.plots.figure import Floats, Look
-from saereg.report.plots.labels import Label, labels_at, outlying, place_labels
+from saereg.report.plots.labels import Label, labels_at, outlying, stack_labels
 from saereg.report.plots.place import NEW_FIGURE, Place
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def cv_plot(cv: pd.DataFrame, place: Place = NEW_FIGURE) -> Figure:
             ax.axhline(ceiling, color=style.GREY, linewidth=0.7, linestyle=":", zorder=1)
     place.finish(axes, legend)
     if len(areas) > style.MOST_NAMED:
-        place_labels(figure, _outliers(axes[0], values, areas, ceiling), may_lay_out=place.is_own)
+        stack_labels(_outliers(axes[0], values, areas, ceiling))
     return figure
 
 
@@ -122,7 +122,7 @@ def _by_area(ax: Axes, values: Floats, areas: pd.Index, ceiling: float) -> None:
     xlabel = "Areas, sorted by direct CV"
     if n_unsampled:
         ax.axvspan(n - n_unsampled + 0.5, n + 0.5, color=style.GREY, alpha=0.13, linewidth=0)
-        xlabel += f" (shaded: {n_unsampled:,} unsampled or with no direct CV)"
+        xlabel += f"\n(shaded: {n_unsampled:,} unsampled or with no direct CV)"
     style.describe(ax, "CV by area", xlabel, "Coefficient of variation (%)")
 
 

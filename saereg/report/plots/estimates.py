@@ -30,6 +30,10 @@ def estimates_plot(
 
     rows = table[table["estimate"].notna().to_numpy()].sort_values("estimate", kind="stable")
     n = len(rows)
+    # In a crowd, whichever group is drawn last would hide the other.
+    are_apart = n > style.MOST_NAMED and rows["sampled"].nunique() > 1
+    if are_apart:
+        rows = rows.sort_values("sampled", ascending=False, kind="stable")
     ranks = np.arange(1.0, n + 1)
     sampled = rows["sampled"].to_numpy(dtype=bool)
     _, ax = place.single(float(np.clip(4 + 0.25 * n, 7, 10)), 4.9)
@@ -74,6 +78,8 @@ def estimates_plot(
         remarks.append(f"Left out for lack of an estimate: {len(table) - n:,}")
     what = rows_are or ("Areas and periods" if table.index.nlevels > 1 else "Areas")
     xlabel = f"{'Sub-areas' if of_subareas else what}, sorted by estimate"
+    if are_apart:
+        xlabel += f"\n({sampled.sum():,} sampled, then {(~sampled).sum():,} unsampled)"
     style.describe(ax, "Estimates by area", xlabel, style.plain_text(response), ". ".join(remarks))
     style.area_axis(ax, rows.index, may_resize=place.is_own)
     return place.finish([ax], entries)

@@ -35,6 +35,7 @@ MARKERS = ("o", "s", "D", "v", "P", "X", "*")
 INK = "#222222"
 GREY = "#6E6E6E"
 SHADE = "#EBEBEB"
+MODEL_ESTIMATE = "Model estimate"
 MOST_NAMED = 55  # as many area names as fit along an axis
 
 

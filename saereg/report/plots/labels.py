@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from saereg.report.plots.figure import GREY, INK, Floats
+from saereg.report.plots.figure import GREY, INK, Floats, Look
 from saereg.report.plots.names import short_names
 
 if TYPE_CHECKING:
@@ -21,6 +21,14 @@ if TYPE_CHECKING:
 _MAX_LABELS = 5
 _DIRECTIONS = ((1, 0), (-1, 0), (1, -1), (-1, 1), (1, 1), (-1, -1), (0, 1), (0, -1))
 _DISTANCES = (5, 13, 23, 34, 46, 60)  # in points
+_TEXT: Look = {
+    "va": "center",
+    "fontsize": 8,
+    "color": INK,
+    "zorder": 4,
+    "in_layout": False,
+    "bbox": {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
+}
 
 
 @dataclass(frozen=True)
@@ -72,7 +80,40 @@ def place_labels(figure: Figure, labels: Sequence[Label], *, may_lay_out: bool) 
     if labels and may_lay_out and engine is not None:
         engine.execute(figure)
     for label in labels:
+        # Limits are worked out lazily, and positions mean nothing before that.
+        label.ax.autoscale_view()
         _place(label, pixels_per_point=figure.dpi / 72)
+
+
+def stack_labels(labels: Sequence[Label]) -> None:
+    """Write the names in a column beside their points, the highest first, each with a leader line.
+
+    This is for points of one panel that lie too close together to have a name next to each.
+    """
+    from matplotlib.patches import ConnectionPatch
+
+    if not labels:
+        return
+    ax = labels[0].ax
+    labels = sorted(labels, key=lambda label: (-label.y, -label.x))
+    spots = ax.transLimits.transform([(label.x, label.y) for label in labels])
+    leftmost = spots[:, 0].min()
+    on_left = leftmost > 0.45
+    x = leftmost - 0.06 if on_left else leftmost + 0.06
+    step = 14 * ax.figure.dpi / 72 / ax.bbox.height
+    y = 1.0
+    for at, (label, spot) in enumerate(zip(labels, spots, strict=True)):
+        # Level with its point if it can be, with room left for the names below.
+        y = min(y - step, max(spot[1], step * (len(labels) - at)))
+        side = "right" if on_left else "left"
+        ax.annotate(
+            label.name, (label.x, label.y), (x, y), textcoords=ax.transAxes, ha=side, **_TEXT
+        )
+        leader = ConnectionPatch(
+            (x, y), (label.x, label.y), ax.transAxes, ax.transData, shrinkA=2, shrinkB=2
+        )
+        leader.set(color=GREY, linewidth=0.5, in_layout=False)
+        ax.add_artist(leader)
 
 
 def _place(label: Label, pixels_per_point: float) -> None:
@@ -85,13 +126,8 @@ def _place(label: Label, pixels_per_point: float) -> None:
         xytext=(0, 0),
         textcoords="offset points",
         ha="center",
-        va="center",
-        fontsize=8,
-        color=INK,
-        zorder=4,
-        in_layout=False,
         annotation_clip=False,
-        bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.5},
+        **_TEXT,
     )
     centred = text.get_window_extent()
     marked = [line.get_xydata() for line in ax.lines if line.get_marker() != "None"]

@@ -28,10 +28,10 @@ def scatter_plot(table: pd.DataFrame, response: str, place: Place = NEW_FIGURE) 
     (line,) = ax.plot(ends, ends, color=style.INK, linewidth=1, zorder=3.5)
     ax.margins(0.07)
 
-    remarks = [style.plain_text(response, 40)] if response else []
+    remarks = []
     if len(rows) < len(table):
         remarks.append(f"Left out for lack of either value: {len(table) - len(rows):,}")
-    titles = "Model against direct estimates", "Direct estimate", "Model estimate"
+    titles = "Model against direct estimates", "Direct estimate", _model_label(response)
     style.describe(ax, *titles, ". ".join(remarks))
     place.finish([ax], {"Line of identity": line})
     # Differences at the level of rounding error single out no area.
@@ -39,3 +39,9 @@ def scatter_plot(table: pd.DataFrame, response: str, place: Place = NEW_FIGURE) 
     labels = labels_at(ax, rows.index, x, y, outlying(y - x, far))
     place_labels(figure, labels, may_lay_out=place.is_own)
     return figure
+
+
+def _model_label(response: str) -> str:
+    if response.startswith(style.MODEL_ESTIMATE):
+        return response
+    return f"{style.MODEL_ESTIMATE}: {style.plain_text(response, 40)}"

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MUTED = "#b5b5b5"
+# As many lines as a legend can tell apart.
+_LOOKS = [(color, dashes) for dashes in ("-", "--", ":") for color in COLORS]
 
 
 def path_plot(
@@ -28,17 +30,22 @@ def path_plot(
     for ax, (title, (path, chosen)) in zip(axes, paths.items(), strict=False):
         nearest = np.abs(np.log(path.index / (chosen or path.index[-1]))).argmin()
         sizes = path.iloc[nearest].abs() + 1e-6 * path.abs().max()
-        leading = sizes.nlargest(len(COLORS)).index
-        ax.plot(path.index, path.drop(columns=leading), color=_MUTED, lw=0.8)
+        leading = sizes.nlargest(len(_LOOKS)).index
+        others = ax.plot(path.index, path.drop(columns=leading), color=_MUTED, lw=0.8)
         lines = [
-            ax.plot(path.index, path[name], color=color, lw=1.8)[0]
-            for name, color in zip(leading, COLORS, strict=False)
+            ax.plot(path.index, path[name], color=color, ls=dashes, lw=1.8)[0]
+            for name, (color, dashes) in zip(leading, _LOOKS, strict=False)
         ]
         _strength_axis(ax, chosen)
         describe(ax, title, "Penalty strength λ", unit, _choice_remark(chosen))
         names = short_names(leading, 24)
-        beside: Look = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if place.is_own else {}
-        ax.legend(lines, names, frameon=False, fontsize=8, **beside)
+        if others:
+            lines.append(others[0])
+            names.append(f"{len(others):,} smaller")
+        beside: Look = (
+            {"loc": "upper left", "bbox_to_anchor": (1, 1)} if place.is_own else {"ncols": 2}
+        )
+        ax.legend(lines, names, edgecolor="none", fontsize=8, **beside)
     return place.finish(axes)
 
 
