@@ -1,22 +1,23 @@
 """Writing a fit's estimates, and the evidence for them, to a file."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from saereg._arguments import one_of, positive
+from saereg._arguments import positive
 from saereg._files import replacing
 from saereg.analysis import figures
 from saereg.analysis.benchmark import Benchmark, benchmarked_table
 from saereg.analysis.diagnostics import diagnose
 from saereg.analysis.estimates import EstimateOptions, choose_recipe, estimate_table
 from saereg.analysis.indicator_tables import Records, bootstrapped, by_indicator, first_of
+from saereg.analysis.plot_options import checked_benchmark
 from saereg.analysis.record import FitRecord
 from saereg.analysis.summary import full_summary
+from saereg.analysis.table_figures import cv_columns
 from saereg.analysis.workbook import legend_of, with_sizes_and_flag
 from saereg.estimators.indicator import IndicatorModel
 from saereg.exceptions import (
@@ -57,7 +58,7 @@ def export(
 ) -> None:
     """Carry out `Fit.export`. The MSE is computed once, for table, diagnostics and plots."""
     cv_threshold = positive(cv_threshold, "cv_threshold")
-    adjustment = None if benchmark is None else _checked_benchmark(benchmark)
+    adjustment = None if benchmark is None else checked_benchmark(benchmark)
     target = _checked_path(path, len(record.layout.targets.rows.index))
     with noted_warnings() as notes:
         if adjustment is None:
@@ -133,14 +134,6 @@ def _write(
         write_html(draft, published, reports, _figures(record, table, level), title, _key(level))
 
 
-def _checked_benchmark(arguments: object) -> Benchmark:
-    if not isinstance(arguments, Mapping) or "target" not in arguments:
-        raise InputError("benchmark must be a dict of arguments for benchmark(), with 'target'.")
-    for name in arguments:
-        one_of(name, [field.name for field in fields(Benchmark)], "A key of benchmark")
-    return Benchmark(**arguments)
-
-
 def _checked_path(path: object, n_rows: int) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be the name of a file, not {type(path).__name__}.")
@@ -193,13 +186,11 @@ def _untitled(report: Summary, said: tuple[str, ...]) -> Summary:
 
 def _figures(record: FitRecord, table: pd.DataFrame, level: float) -> dict[str, "Figure"]:
     """The figures by caption. Those that show the MSE take it from `table`."""
-    direct_cv = table["direct_se"].to_numpy() / table["direct"].abs()
-    cv = pd.DataFrame(
-        {"direct": direct_cv.to_numpy(), "model": table["cv"].to_numpy()}, table.index
-    )
+    cv = cv_columns(table, "model")
+    label = figures.axis_label(record, None)
     return {
         "The model's estimates with their intervals, beside those from each area's sample alone.": (
-            estimates_plot(table, record.quantity, level, record.layout.is_two_fold)
+            estimates_plot(table, label, level, record.layout.is_two_fold)
         ),
         "The standard error as a share of the estimate, without and with the model.": cv_plot(cv),
         "If residuals and effects are normal, most points lie within the band.": (

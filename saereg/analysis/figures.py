@@ -163,7 +163,7 @@ def _estimates(
     place.check(1)
     table = _table(record, level, benchmark, EstimateOptions.of(mse_options, "plot('estimates')"))
     return estimates_plot(
-        table, _quantity(record, benchmark), level, record.layout.is_two_fold, place
+        table, axis_label(record, benchmark), level, record.layout.is_two_fold, place
     )
 
 
@@ -179,7 +179,7 @@ def _scatter(
         table = pd.DataFrame({"direct": targets.direct, "estimate": estimate}, targets.rows.index)
     else:
         table = _table(record, 0.95, benchmark, options)
-    return scatter_plot(table, _quantity(record, benchmark), place)
+    return scatter_plot(table, axis_label(record, benchmark), place)
 
 
 def _table(
@@ -191,7 +191,7 @@ def _table(
     return benchmarked_table(record, checked_benchmark(benchmark), level, options)
 
 
-def _quantity(record: FitRecord, benchmark: object) -> str:
+def axis_label(record: FitRecord, benchmark: object) -> str:
     # A response named like "direct" or "direct_mean" describes the survey's figures, not the model's.
     names_survey = "direct" in re.split("[^a-z]+", record.quantity.lower())
     name = MODEL_ESTIMATE if names_survey else record.quantity
@@ -225,7 +225,7 @@ def _map(
     table = _table(record, 0.95, benchmark, options)[["estimate", "cv"]]
     table = table.iloc[rows].reset_index(drop=True)
     return map_plot(
-        outlines, table.reindex(positions), _quantity(record, benchmark), period, colors, place
+        outlines, table.reindex(positions), axis_label(record, benchmark), period, colors, place
     )
 
 
@@ -272,7 +272,7 @@ def _paths(
     table = _table(record, level, benchmark, EstimateOptions.of(mse_options, "plot('paths')"))
     table = table.assign(step=panel.steps, time=panel.times)
     panels = {known[at]: table[codes == at].reset_index(drop=True) for at in chosen}
-    return paths_plot(panels, _quantity(record, benchmark), level, place)
+    return paths_plot(panels, axis_label(record, benchmark), level, place)
 
 
 def _path(chosen: ChosenPenalty, names: tuple[str, ...], place: Place) -> "Figure":
