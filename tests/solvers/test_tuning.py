@@ -179,7 +179,7 @@ def test_area_data_reaches_the_census_and_new_data(units, units_means, units_cen
         (lambda: sae.Lasso(-1), "lam must be zero or a positive"),
         (lambda: sae.ElasticNet(alpha=1.5), "alpha must be a number between 0 and 1"),
         (lambda: sae.Lasso(folds=51), "more than the 50 sampled areas"),
-        (lambda: sae.Lasso(tune="aic"), "'cv', 'bic', 'insample'"),
+        (lambda: sae.Lasso(tune="aic"), "'cv', 'cv_1se', 'bic', 'insample'"),
         (lambda: sae.Lasso(grid=[1, 0]), "grid"),
         (lambda: sae.Lasso(unpenalized="x11"), "Did you mean 'x1'"),
         (lambda: "scad", "'lasso', 'ridge', 'elastic_net'"),
