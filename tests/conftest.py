@@ -1,10 +1,13 @@
 import json
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 import threadpoolctl
 from hypothesis import settings
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
 
 REFERENCE = Path(__file__).parent / "reference"
 
@@ -22,6 +25,18 @@ def one_blas_thread():
     """The dense checks are small, and BLAS threads only fight with the other test process."""
     with threadpoolctl.threadpool_limits(1):
         yield
+
+
+@pytest.fixture
+def kernel(tmp_path):
+    """A kernel of this interpreter, whatever "python3" means among the user's own kernels."""
+    folder = tmp_path / "kernels" / "python3"
+    folder.mkdir(parents=True)
+    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    spec = {"argv": command, "display_name": "Python 3", "language": "python"}
+    (folder / "kernel.json").write_text(json.dumps(spec))
+    specs = KernelSpecManager(kernel_dirs=[str(folder.parent)])
+    return AsyncKernelManager(kernel_name="python3", kernel_spec_manager=specs)
 
 
 def _table(name):

@@ -1,15 +1,11 @@
 """The notebooks run, and are stored fit to be read without running."""
 
-import json
 import os
 import re
-import sys
 from pathlib import Path
 
 import nbformat
 import pytest
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 
 import saereg
@@ -40,18 +36,6 @@ def complaints(notebook):
 
 def pictures(notebook):
     return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
-
-
-@pytest.fixture
-def kernel(tmp_path):
-    """A kernel of this interpreter, whatever "python3" means among the user's own kernels."""
-    folder = tmp_path / "kernels" / "python3"
-    folder.mkdir(parents=True)
-    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    spec = {"argv": command, "display_name": "Python 3", "language": "python"}
-    (folder / "kernel.json").write_text(json.dumps(spec))
-    specs = KernelSpecManager(kernel_dirs=[str(folder.parent)])
-    return AsyncKernelManager(kernel_name="python3", kernel_spec_manager=specs)
 
 
 @every_notebook

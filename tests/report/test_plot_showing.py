@@ -1,7 +1,6 @@
 """Figures show once in a notebook, reach `plt.show()` in a script, and do not pile up."""
 
 import io
-import json
 import os
 import pickle
 import subprocess
@@ -12,8 +11,6 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import nbformat
 import pytest
-from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import AsyncKernelManager
 from matplotlib.backend_bases import FigureManagerBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from nbclient import NotebookClient
@@ -51,14 +48,7 @@ def fit():
 
 
 @pytest.mark.slow
-def test_a_notebook_shows_each_figure_once_and_in_order(tmp_path):
-    folder = tmp_path / "kernels" / "python3"
-    folder.mkdir(parents=True)
-    command = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-    spec = {"argv": command, "display_name": "Python 3", "language": "python"}
-    (folder / "kernel.json").write_text(json.dumps(spec))
-    specs = KernelSpecManager(kernel_dirs=[str(folder.parent)])
-    kernel = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=specs)
+def test_a_notebook_shows_each_figure_once_and_in_order(kernel, tmp_path):
     # Jupyter shows figures by another route once pyplot has started.
     start_pyplot = ("import matplotlib.pyplot as plt\nplt.close(plt.figure())", 0)
     ordered = ("fit.plot('cv')\nfit.plot('estimates')", 2)
