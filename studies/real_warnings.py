@@ -17,11 +17,11 @@ import saereg as sae
 def kind(message):
     """Its first words, without the names and numbers that differ between samples."""
     plain = re.sub(r"\([^)]*\)|(?<![a-z])[\d,.]+|^(amount|share|poor) ", "", str(message))
-    return " ".join(plain.split()[:7])
+    return " ".join(plain.replace("areas", "area").split()[:7])
 
 
 def kinds_in_runs(population, route, repetitions):
-    """For each sample and outcome that the route takes, the kinds of warning."""
+    """For each sample and outcome that the route takes, the outcome and the kinds of warning."""
     runs = []
     if route.needs_positive and not population.is_positive:
         return runs
@@ -34,7 +34,7 @@ def kinds_in_runs(population, route, repetitions):
                         route.fit(population, sample, outcome)
                     except sae.InputError:
                         continue
-                runs.append({kind(each.message) for each in said})
+                runs.append((outcome, {kind(each.message) for each in said}))
     return runs
 
 
@@ -46,11 +46,13 @@ def study(settings):
         found = Parallel(settings.n_jobs)(
             delayed(kinds_in_runs)(each, route, settings.repetitions) for each in populations
         )
-        runs = [kinds for own in found for kinds in own]
-        counts = Counter(each for kinds in runs for each in kinds)
-        for label, count in [("any", sum(map(bool, runs))), *counts.most_common()]:
-            rows[name, label] = 100 * count / max(len(runs), 1)
-    return {"Fits that warn": pd.Series(rows).rename_axis(["route", "kind"]).to_frame("percent")}
+        for outcome in route.outcomes:
+            runs = [kinds for own in found for each, kinds in own if each == outcome]
+            counts = Counter(each for kinds in runs for each in kinds)
+            for label, count in [("any", sum(map(bool, runs))), *counts.most_common()]:
+                rows.setdefault((name, label), {})[outcome] = 100 * count / max(len(runs), 1)
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["route", "kind"])
+    return {"Percent of fits that warn": table.round()}
 
 
 if __name__ == "__main__":

@@ -109,7 +109,7 @@ def direct(
 
         A line at a share of the median adds `line`, its value. An area's own variance is missing if
         it has one unit or PSU, and zero if its answers agree. `attrs["notes"]` then names the areas,
-        as does a warning if they are a third of all.
+        as does a warning if half of all variances are missing, or a third zero.
 
     See Also
     --------

@@ -15,7 +15,8 @@ _UNDEFINED = {
     "quintile_share": "no unit lies above the 80% quantile, or the bottom fifth has no income",
 }
 _FEWEST_FOR_INEQUALITY = 10
-_MOST_WITHOUT_VARIANCE = 1 / 3
+# The shares of areas from which a note becomes a warning. A gap shows in the table; a zero misleads.
+_MOST_MISSING, _MOST_ZERO = 1 / 2, 1 / 3
 
 
 def _named(sample: AreaSample, chosen: Mask) -> str:
@@ -34,7 +35,7 @@ def warn_if_undefined(sample: AreaSample, found: DirectEstimates, statistic: str
 def variance_notes(
     sample: AreaSample, found: DirectEstimates, statistic: str, is_pooled: bool
 ) -> tuple[str, ...]:
-    """Why some variances are missing or zero. It takes a warning from a third of the areas on.
+    """Why some variances are missing or zero, with a warning if that is so in many areas.
 
     Any survey has a few such areas. `fh` with sizes needs no variance there, and without them warns.
     """
@@ -54,6 +55,9 @@ def variance_notes(
             f"The variance is missing for {_named(sample, lacking & ~found.in_one_psu)}: {cause}. "
             + _POOLING
         )
+    if lacking.mean() >= _MOST_MISSING:
+        for message in notes:
+            warn(message, DataWarning)
     zero = (found.variance == 0) & (not is_pooled)
     if zero.any():
         zero &= ~design.counted_in_full(sample.codes)
@@ -63,9 +67,8 @@ def variance_notes(
             "agree. That does not make them exact; variance='pooled' learns from the other areas, "
             "as does fh(sample_size='n')."
         )
-    if (lacking | zero).mean() >= _MOST_WITHOUT_VARIANCE:
-        for message in notes:
-            warn(message, DataWarning)
+    if zero.mean() >= _MOST_ZERO:
+        warn(notes[-1], DataWarning)
     return tuple(notes)
 
 

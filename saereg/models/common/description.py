@@ -16,6 +16,10 @@ from saereg.solvers.records import Solution
 
 # In standard errors of the score: one time in ten, if the variance is truly zero.
 _CLEARLY_BELOW_ZERO = 1.28
+_TOO_ALIKE = (
+    " The data vary clearly less than their errors alone would make them, so check any sampling "
+    "variances. Skewed values do this to a robust model too: then prefer the plain one."
+)
 
 
 class Likelihood(NamedTuple):
@@ -190,6 +194,7 @@ def _boundary_notes(
                 "model explains, so these effects vanish from the estimates"
                 + (f", and {lost[0]} is not estimated." if lost else ".")
                 + if_not_zero
+                + (_TOO_ALIKE if has_posterior and not is_chance else "")
             )
         elif parameter.owner and values[parameter.owner] > 0 and abs(value) >= parameter.limit:
             notes.append(
