@@ -160,7 +160,7 @@ if __name__ == "__main__":
     )
     parser.add_argument("words", nargs="*")
     parser.add_argument(
-        "--peer-seconds", type=int, default=120, help="limit for a peer; 0 skips them"
+        "--peer-seconds", type=int, default=180, help="limit for a peer; 0 skips them"
     )
     given = parser.parse_args()
     os.environ.update(

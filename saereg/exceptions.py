@@ -187,6 +187,12 @@ def is_collecting() -> bool:
     return _collector.get() is not None
 
 
+def remark(message: str, category: type[Warning]) -> None:
+    """For what needs no action, and so no warning. A simulation has no summaries, and counts it."""
+    if (caught := _collector.get()) is not None:
+        caught.append((category.__name__, message))
+
+
 @in_turn
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""

@@ -50,10 +50,10 @@ def study(settings):
             runs = [kinds for own in found for each, kinds in own if each == outcome]
             counts = Counter(each for kinds in runs for each in kinds)
             for label, count in [("any", sum(map(bool, runs))), *counts.most_common()]:
-                rows.setdefault((name, label), {})[outcome] = 100 * count / max(len(runs), 1)
-    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["route", "kind"])
-    return {"Percent of fits that warn": table.round()}
+                rows[name, outcome, label] = 100 * count / max(len(runs), 1)
+    table = pd.Series(rows).rename_axis(["route", "outcome", "kind"]).to_frame("percent")
+    return {"Fits that warn": table.round()}
 
 
 if __name__ == "__main__":
-    main(study, 5)
+    main(study, 10)

@@ -8,8 +8,8 @@ from saereg.exceptions import (
     BoundaryWarning,
     ConvergenceWarning,
     InputError,
-    is_collecting,
     notes_so_far,
+    remark,
     warn,
 )
 from saereg.models.common.description import Description
@@ -57,10 +57,9 @@ def record_fit(call: Call, model: Model, layout: Layout, quantity: str | None = 
     notes = list(description.boundary_notes)
     for note in notes:
         warn(note, BoundaryWarning)
-    notes += description.remarks
-    if is_collecting():  # A simulation keeps no summaries, and counts how often these happen.
-        for note in description.remarks:
-            warn(note, BoundaryWarning)
+    for note in description.remarks:
+        notes.append(note)
+        remark(note, BoundaryWarning)
     for note in description.doubts:
         notes.append(note)
         warn(note, ConvergenceWarning)

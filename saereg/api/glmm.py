@@ -192,7 +192,7 @@ def _fit(spec: GlmmSpec) -> Fit:
     reserved = [name for name in roles if isinstance(name, str)]
     formula = parse_latent_formula(spec.formula, KINDS, data.table.frame.columns, reserved)
     check_terms(formula, spec.W is not None)
-    columns = target_columns(formula, spec.area, spec.time)
+    columns = target_columns(formula, spec.area, spec.time, census is not None)
     response = read_response(data.table, formula, spec)
     neighbours = None if spec.W is None else read_neighbours(spec.W, False)
     labels = LabelColumns(data.table)

@@ -42,7 +42,7 @@ class CensusInput:
         if not self.columns.all:
             raise InputError(
                 "The formula has several grouping factors, so say which columns of census name the "
-                f"areas, as in area={self.sample.reader.label_columns[0]!r}."
+                f"areas. Pass area= one or more of {listing(self.sample.reader.label_columns, 12)}."
             )
         for name in [
             *self.columns.all,

@@ -19,11 +19,17 @@ class TargetColumns(NamedTuple):
         return [*self.areas, self.time] if self.time else [*self.areas]
 
 
-def target_columns(formula: LatentFormula, area: object, time: object) -> TargetColumns:
+def target_columns(
+    formula: LatentFormula, area: object, time: object, has_census: bool = True
+) -> TargetColumns:
     """By default the one spatial term or grouping factor, and the one term in time."""
     if not isinstance(time, str | None):
         raise InputError(f"time must be the name of a column, not {type(time).__name__}.")
     times = {part.columns[0] for part in parts_reading(formula, "periods")}
+    if not (times or has_census) and area is None:
+        # An interaction of space and time makes a panel, even if its periods are unordered.
+        seconds = [term.parts[1] for term in formula.terms if len(term.parts) == 2]
+        times = {part.columns[0] for part in seconds if len(part.columns) == 1}
     time = time or (times.pop() if len(times) == 1 else None)
     if area is not None:
         given = list(area) if isinstance(area, list | tuple) else [area]

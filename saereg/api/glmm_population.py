@@ -22,7 +22,7 @@ from saereg.results.layouts.latent import TargetRows
 from saereg.results.layouts.latent_rows import columns_in
 from saereg.survey.powers import Powers
 from saereg.tables.distinct import LabelColumns
-from saereg.tables.labels import both_sides, match_labels
+from saereg.tables.labels import both_sides, match_labels, sorted_codes
 
 
 class CensusPooler:
@@ -41,6 +41,7 @@ class CensusPooler:
         self._pool = UnitPool(*self._settings)
         self._targets = Levels(given.columns.all, pd.Index([]))
         self._found: dict[tuple[str, ...], set[int]] = {}
+        self._categories: dict[str, pd.Index] = {}
 
     def add(
         self, labels: LabelColumns, x: Array, offset: Array, counts: Array, exposures: Array | float
@@ -51,9 +52,24 @@ class CensusPooler:
             for margin, codes in zip(own.margins, rows.codes, strict=False):
                 if len(margin.columns) == 1 and not isinstance(margin, MapAreas | Periods):
                     self._found.setdefault(margin.columns, set()).update(pd.unique(codes).tolist())
+        for name in self._given.columns.all:
+            if isinstance(dtype := labels.table.column(name).dtype, pd.CategoricalDtype):
+                self._categories[name] = dtype.categories
         targets = self._targets.codes(labels)
         self._pool.add(UnitRows(cells, offset, targets, counts, counts * exposures))
         return targets
+
+    def _table_order(self) -> Positions:
+        """Areas stand as the census has them. Combinations are sorted, or they would be scattered."""
+        labels, keys = self._targets.added, []
+        if labels.nlevels == 1:
+            return np.arange(len(labels))
+        for name in labels.names:
+            values, categories = labels.get_level_values(name), self._categories.get(name)
+            keys.append(
+                sorted_codes(values)[0] if categories is None else categories.get_indexer(values)
+            )
+        return np.lexsort(keys[::-1])
 
     def _warn_of_other_levels(self) -> None:
         """Levels that only the sample has, beside some that only the census has, are other codes."""
@@ -165,9 +181,8 @@ class CensusPooler:
         wholes = rest + np.bincount(of_rows[inside], (counts * exposures)[inside], len(labels))
         finite = FinitePart(np.bincount(of_rows[inside], y[inside], len(labels)), rest, wholes)
         own = own_cells(sample, of_rows, len(labels), powers.values)
-        shown = TargetRows(
-            labels, np.arange(len(labels)), of_rows, None, True, sizes, self._given.census
-        )
+        order = self._table_order()
+        shown = TargetRows(labels[order], order, of_rows, None, True, sizes, self._given.census)
         return FoundTargets(PooledTargets(solution.field, family, own, finite, units), shown)
 
 

@@ -48,23 +48,34 @@ def row_targets(
     powers: Array,
     pop_size: str | None,
 ) -> FoundTargets:
-    whole, n_rows = sample.whole, len(sample.x)
-    names = columns.all
+    """One target for each label if its rows are alike, and otherwise one for each row."""
+    names, found = columns.all, None
     for name in names:
-        whole.table.column(name, "time" if name == columns.time else "area")
+        sample.whole.table.column(name, "time" if name == columns.time else "area")
     is_labelled = bool(names) and not sample.data.missing(names)
-    codes, labels = sample.data.joint(names) if is_labelled else (np.arange(n_rows), None)
-    if labels is not None and len(labels) < n_rows:
-        if (found := _by_area(sample, field, columns, powers, codes, labels)) is not None:
-            if pop_size is not None:
+    if is_labelled:
+        codes, labels = sample.data.joint(names)
+        if len(labels) < len(codes):
+            found, is_labelled = _by_area(sample, field, columns, powers, codes, labels), False
+            if found is None:
+                _explain_rows(columns, codes, labels, sample.design is not None)
+            elif pop_size is not None:
                 raise InputError("pop_size needs one row for each area. For units, pass census=.")
-            _refuse_copies(sample, codes)
-            return found
-        _explain_rows(columns, codes, labels, sample.design is not None)
-        labels = None
+            else:
+                _refuse_copies(sample, codes)
+    model, shown = found or _by_row(sample, field, names if is_labelled else [], powers, pop_size)
+    exposures = _exposures(sample, shown, model.own.shape[0])
+    return FoundTargets(model, replace(shown, exposures=exposures))
 
+
+def _by_row(
+    sample: LatentSample, field: LatentField, names: list[str], powers: Array, pop_size: str | None
+) -> FoundTargets:
+    """`names` are the columns that tell all rows apart, if there are any."""
+    whole, n_rows = sample.whole, len(sample.x)
     index, rows = whole.table.frame.index, np.arange(len(whole.table))
-    if labels is not None:
+    if names:
+        codes, labels = sample.data.joint(names)
         # A row that lacks a covariate keeps its place in the table, if it has a label of its own.
         has_label = ~np.logical_or.reduce(
             [np.zeros(len(rows), bool), *whole.missing(names).values()]
@@ -82,8 +93,7 @@ def row_targets(
     finite = None if sizes is None else _finite_part(sample, sizes)
     own = own_cells(sample, of_responses, n_rows, powers)
     model = CellTargets(field, sample.seen.family, own, finite, sample.cell_of_row)
-    shown = TargetRows(index, positions, of_responses, rows, labels is not None, sizes)
-    return FoundTargets(model, replace(shown, exposures=_exposures(sample, shown, n_rows)))
+    return FoundTargets(model, TargetRows(index, positions, of_responses, rows, bool(names), sizes))
 
 
 def _exposures(sample: LatentSample, shown: TargetRows, n_targets: int) -> Array | None:
@@ -174,7 +184,7 @@ def _by_area(
     shown = TargetRows(
         labels, np.arange(len(labels)), codes[sample.observed], None, True, members=members
     )
-    return FoundTargets(model, replace(shown, exposures=_exposures(sample, shown, len(labels))))
+    return FoundTargets(model, shown)
 
 
 def _with_the_rest_of_the_map(

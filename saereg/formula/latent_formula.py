@@ -124,6 +124,12 @@ def _separated(
             extras += [(sign, term) for term in _bar_terms(piece, tokens)]
         elif "offset" in calls and (call := _call(piece)):
             extras.append((sign, call.argument))
+        elif "f" in calls:
+            raise InputError(
+                f"{piece} is INLA's way to write a term. Here the model's name is the function: "
+                "(1 | area) for 'iid', icar(area) for 'besag', bym2(area), rw1(t), rw2(t) or ar1(t). "
+                "Pass the graph as W=."
+            )
         elif not calls.isdisjoint(kinds):
             extras.append((sign, _called_term(piece, kinds)))
         elif piece or at:

@@ -41,19 +41,21 @@ class LabelColumns:
         self._read: dict[str, tuple[Positions, pd.Index]] = {}
 
     def column(self, name: str) -> tuple[Positions, pd.Index]:
-        """Each row's rank among the sorted labels, or -1 if it has none; and those labels."""
+        """Each row's rank among the sorted labels, or -1 if it has none; and those labels.
+
+        A categorical's labels sort as its categories do.
+        """
         if name not in self._read:
             try:
                 codes, labels = pd.factorize(self.table.column(name, "the formula"))
             except TypeError:
                 raise InputError(f"Column {name!r} holds lists. Give each row one label.") from None
-            if isinstance(labels, pd.CategoricalIndex):
-                labels = labels.astype(labels.categories.dtype)
-            is_blank = (
-                labels.isin(["", " "]) if labels.dtype.kind in "OU" else np.zeros(len(labels), bool)
-            )
+            is_text = getattr(labels, "categories", labels).dtype.kind in "OU"
+            is_blank = labels.isin(["", " "]) if is_text else np.zeros(len(labels), bool)
             ranks = np.full(len(labels) + 1, -1)
             ranks[:-1][~is_blank], labels = sorted_codes(labels[~is_blank].rename(name))
+            if isinstance(labels, pd.CategoricalIndex):
+                labels = labels.astype(labels.categories.dtype)
             self._read[name] = ranks[codes], labels
         return self._read[name]
 

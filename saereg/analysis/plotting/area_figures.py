@@ -156,6 +156,19 @@ def _one_period(layout: Layout, time: object) -> tuple[Positions, pd.Index, obje
     return rows, panel.areas[rows], period
 
 
+def _over_time(
+    record: FitRecord,
+    panel: PanelLabels,
+    level: float,
+    benchmark: object,
+    mse_options: dict[str, Any],
+    kind: str,
+) -> pd.DataFrame:
+    options = EstimateOptions.of(mse_options, f"plot({kind!r})")
+    table = table_to_draw(record, level, benchmark, options).reset_index(drop=True)
+    return table.assign(step=panel.steps, time=panel.times)
+
+
 def paths_figure(
     record: FitRecord,
     panel: PanelLabels,
@@ -177,10 +190,7 @@ def paths_figure(
         raise InputError(
             f"plot('paths') takes axes for each area: {len(chosen)}, not {len(place.axes)}."
         )
-    table = table_to_draw(
-        record, level, benchmark, EstimateOptions.of(mse_options, "plot('paths')")
-    )
-    table = table.assign(step=panel.steps, time=panel.times)
+    table = _over_time(record, panel, level, benchmark, mse_options, "paths")
     panels = {known[at]: table[codes == at].reset_index(drop=True) for at in chosen}
     return paths_plot(panels, axis_label(record, benchmark), level, place)
 
@@ -214,10 +224,7 @@ def trends_figure(
     )
     if not is_one_panel:
         return paths_figure(record, panel, place, known[chosen], level, benchmark, **mse_options)
-    table = table_to_draw(
-        record, level, benchmark, EstimateOptions.of(mse_options, "plot('trends')")
-    )
-    table = table.reset_index(drop=True).assign(area=codes, step=panel.steps, time=panel.times)
+    table = _over_time(record, panel, level, benchmark, mse_options, "trends").assign(area=codes)
     if areas is None:
         estimates = table.sort_values("step").groupby("area")["estimate"]
         by_change = (estimates.last() - estimates.first()).dropna().sort_values().index

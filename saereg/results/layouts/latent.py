@@ -292,6 +292,14 @@ class LatentLayout:
             )
         return groups.first().reindex(range(len(shown.index)))
 
+    def _names_targets(self, table: Table) -> bool:
+        """Whether each of these rows is a whole target, and not one of its units."""
+        shown, names, labels = self.shown, list(self.shown.index.names), LabelColumns(table)
+        has_labels = shown.is_labelled and all(name in table for name in names)
+        if not has_labels or shown.census is not None or labels.missing(names):
+            return False
+        return shown.rows is not None or len(labels.joint(names)[1]) == len(table)
+
     def read_new(self, table: Table) -> NewData:
         reader, labels = self.reader.for_table(table), LabelColumns(table)
         variables = self.fixed.terms.read(table)
@@ -302,12 +310,7 @@ class LatentLayout:
         cells = reader.cells(labels, x)
         index, direct = table.frame.index, np.full(len(table), np.nan)
         names = list(self.shown.index.names)
-        is_like_data = self.shown.is_labelled and self.shown.rows is not None
-        if (
-            is_like_data
-            and all(n in table for n in names)
-            and not LabelColumns(table).missing(names)
-        ):
+        if self._names_targets(table):
             codes, found = LabelColumns(table).joint(names)
             places = match_labels(
                 found.to_flat_index(), self.shown.index.to_flat_index(), "newdata", "data"

@@ -63,6 +63,44 @@ def test_effects_by_term_add_up_to_the_random_part(fit):
     assert effects["rw1(t)"].sum() == pytest.approx(0, abs=1e-10)
 
 
+def test_an_interaction_with_unordered_periods_labels_the_rows():
+    table = poisson("bym2(area) + iid(area):iid(t)").estimates()
+    assert table.index.equals(pd.MultiIndex.from_frame(DATA[["area", "t"]]))
+
+
+@pytest.mark.parametrize("has_census", [False, True])
+def test_categories_keep_their_order_in_tables(has_census):
+    ages = ["young", "middling", "old"]
+    data = DATA.assign(age=pd.Categorical.from_codes(DATA.t % 3, ages))
+    census = data.sample(frac=3, replace=True, random_state=0) if has_census else None
+    census = census if census is None else pd.concat([census, data])
+
+    def fitted(kind):
+        return sae.glmm(
+            "risk ~ (1 | area) + (1 | age)",
+            data.astype({"age": kind}),
+            area=["area", "age"],
+            census=census if census is None else census.astype({"age": kind}),
+        )
+
+    found, as_text = fitted(data.age.dtype), fitted(str)
+    table = found.estimates()
+    assert list(found.random_effects["age"].index) == ages
+    assert list(table.index.get_level_values("age")) == ages * 36
+    assert_allclose(table.direct, data.groupby(["area", "age"]).risk.mean()[table.index])
+    assert_allclose(table.astype(float), as_text.estimates().loc[table.index].astype(float), 1e-4)
+    by_age = [each.aggregate("age").estimate[ages] for each in (found, as_text)]
+    assert_allclose(*by_age, 1e-4)
+
+
+def test_new_rows_are_labelled_by_area_if_each_is_a_whole_one():
+    fit = sae.glmm("risk ~ (1 | area)", DATA)
+    found = fit.predict(newdata=pd.DataFrame({"area": [7, 3, 99]}))
+    assert list(found.index) == [7, 3, 99]
+    pd.testing.assert_frame_equal(found.head(2), fit.predict().loc[[7, 3]])
+    assert fit.predict(newdata=DATA).index.equals(DATA.index)
+
+
 def test_the_summary_has_intervals_and_priors():
     text = " ".join(str(poisson(prior={"rw1(t)": 0.25}).summary()).split())
     assert "sigma2[rw1(t)]: its root is exponential with mean 0.25" in text
@@ -248,6 +286,8 @@ REFUSED = {
     "An interaction joins": lambda: poisson("bym2(area):rw1(t)"),
     "takes one column and no options": lambda: poisson("s(x, k=5)"),
     "is not a random term. Write (1 | a)": lambda: poisson("(1 | log(area))"),
+    "is INLA's way": lambda: poisson("f(area, model='bym2', graph=g)"),
+    "one or more of 'area', 't'": lambda: poisson("(1 | area) + (1 | t)", census=DATA),
     "needs 5 distinct values": lambda: poisson("s(region)"),
     "Did you mean 'rw1(t)'": lambda: poisson(prior={"rw(t)": 1}),
     "has no priors": lambda: poisson(prior={"rw1(t)": 1}, method="reml"),
