@@ -78,8 +78,8 @@ def direct(
         "design" uses each area's own sample, so an area with one unit or inside one cluster gets
         NaN, and one whose answers agree gets zero. "pooled" estimates the spread within areas, and
         the likeness within clusters, from the whole survey, and applies them to each area's weights
-        and clusters. It allows for weights that go with the outcome. Use it before `fh` or `rfh`,
-        above all for proportions.
+        and clusters. It allows for weights that go with the outcome. Use it to publish the direct
+        estimates, for the `n_eff` of a share, or before an `fh` that is not given `sample_size`.
     missing : {"drop", "raise"}, default "drop"
         What to do with a row that lacks its value, area, line or denominator. "drop" leaves it out,
         with a warning; "raise" makes it an error.
