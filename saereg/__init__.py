@@ -71,7 +71,7 @@ if TYPE_CHECKING:
     from saereg import sim
     from saereg.files import read
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "BoundaryWarning",
