@@ -49,10 +49,14 @@ _LATTICES = {
     3: _Lattice(1.5, 6.5, 700, 1.2),
     4: _Lattice(1.8, 6.0, 300, 1.5),
 }
+# Up to this departure from the normal log density, the star will do.
+_NEARLY_NORMAL = 0.075
+# A lone variance must also lie so many standard errors above zero, where the results bend sharply.
+_CLEAR_OF_ZERO = 5.0
 # For a variance and its correlation: up to what departure from the normal log density each step
 # will do. No step means the star, whose points lie √3 from the centre and so serve two lattices.
 _STEP_BY_DEPARTURE = {
-    0.075: None,
+    _NEARLY_NORMAL: None,
     0.16: math.sqrt(3),
     0.55: 1.2,
     3.0: math.sqrt(3) / 2,
@@ -260,10 +264,13 @@ class Peak:
             return found
 
         step: float | None = lattice.step if n_cells <= lattice.most_cells else lattice.fine_step
+        departure = _DEPARTURE_BY_EFFECTS / self.axes[0].n_effects
         if is_pair:
-            departure = _departure_from_normal(log_density, size)
-            departure += _DEPARTURE_BY_EFFECTS / self.axes[0].n_effects
+            departure += _departure_from_normal(log_density, size)
             step = _STEP_BY_DEPARTURE[min(most for most in _STEP_BY_DEPARTURE if departure <= most)]
+        elif size == 1 and departure <= _NEARLY_NORMAL and self.centre[0] > _CLEAR_OF_ZERO:
+            departure += _departure_from_normal(log_density, size)
+            step = None if departure <= _NEARLY_NORMAL else step
         if step is None:
             return peak._nodes_at(*star_points(size))
         return peak._nodes_at(lattice_points(log_density, size, step, lattice.depth))

@@ -107,11 +107,26 @@ def test_correlated_areas(kind, areas, areas_neighbours, panel, panel_neighbours
 @pytest.mark.parametrize("sigma2", [0.0, 4.0])
 def test_few_nodes_do_for_many_areas(model, sigma2, monkeypatch):
     data = simulated_areas(0, 5000, sigma2)
+    monkeypatch.setattr(nodes, "_CLEAR_OF_ZERO", np.inf)
     many = integrated(model("y ~ x1 + x2", data, "var"))
     monkeypatch.setattr(nodes, "_LATTICES", {})
     few = integrated(model("y ~ x1 + x2", data, "var"))
     assert_allclose(few.mse, many.mse, rtol=0.002 if sigma2 else 0.05)
     assert_allclose(few.upper - few.lower, many.upper - many.lower, rtol=0.002 if sigma2 else 0.05)
+
+
+@pytest.mark.parametrize(
+    ("n", "sigma2", "takes_star"), [(1000, 4.0, True), (1000, 0.05, False), (100, 4.0, False)]
+)
+def test_the_star_serves_a_variance_that_is_well_known(n, sigma2, takes_star, monkeypatch):
+    data = simulated_areas(0, n, sigma2)
+    fit = sae.fh("y ~ x1 + x2", data, "var")
+    chosen = integrated(fit)
+    assert (len(fit._record.model.posterior.marginals.means) == 3) == takes_star
+    monkeypatch.setattr(nodes, "_CLEAR_OF_ZERO", np.inf)
+    lattice = integrated(fit.update())
+    for name in ("se", "lower", "upper"):
+        assert_allclose((chosen[name] - lattice[name]) / lattice.se, 0, atol=0.003)
 
 
 @pytest.mark.slow
