@@ -79,7 +79,7 @@ def direct(
         NaN, and one whose answers agree gets zero. "pooled" estimates the spread within areas, and
         the likeness within clusters, from the whole survey, and applies them to each area's weights
         and clusters. It allows for weights that go with the outcome. Use it to publish the direct
-        estimates, for the `n_eff` of a share, or before an `fh` that is not given `sample_size`.
+        estimates, for a `Survey`'s `n_eff`, or before an `fh` that is not given `sample_size`.
     missing : {"drop", "raise"}, default "drop"
         What to do with a row that lacks its value, area, line or denominator. "drop" leaves it out,
         with a warning; "raise" makes it an error.

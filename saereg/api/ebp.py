@@ -152,8 +152,8 @@ def ebp(
     See Also
     --------
     direct : The same indicators from the survey alone.
+    auto : Area means, or the share of a yes-or-no answer.
     bhf : Area means, for which the covariates' population means are enough.
-    logit_unit : The share of a yes-or-no answer.
 
     Notes
     -----

@@ -9,6 +9,7 @@ from saereg._arguments import one_of
 from saereg.analysis.call import Call
 from saereg.analysis.record import record_fit
 from saereg.api.glmm_assembly import Data, Solved
+from saereg.api.glmm_cautions import check_family
 from saereg.api.glmm_census import CensusInput
 from saereg.api.glmm_labels import target_columns
 from saereg.api.glmm_population import census_targets
@@ -207,6 +208,7 @@ def _fit(spec: GlmmSpec) -> Fit:
     )
 
     solved = Solved.of(sample, spec.prior, is_bayes, spec.progress)
+    check_family(solved.solution, sample.seen, formula.response_text)
     powers = solved.weighting.powers
     if given is None:
         found = row_targets(sample, solved.solution.field, columns, powers.values, spec.pop_size)

@@ -158,7 +158,14 @@ def _sample_means(seen: Response, found: FoundTargets, design: Design | None) ->
     design = design if found.shown.rows is None else None
     n_targets = found.model.own.shape[0]
     return SampleMeans(
-        found.shown.of_responses, n_targets, values, exposures, variances, takes == "shares", design
+        found.shown.of_responses,
+        n_targets,
+        values,
+        exposures,
+        variances,
+        takes == "shares",
+        design,
+        seen.given is not None,
     )
 
 

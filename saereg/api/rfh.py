@@ -64,8 +64,9 @@ def rfh(
         of columns. A missing response marks an unsampled area, which still gets an estimate.
     sampling_var : str or None
         The column of sampling variances `D_i`, on the scale of the formula's response; or an
-        expression for them, such as `"se^2"` or `"(moe / 1.645)^2"`. An area with a variance of
-        zero keeps its direct estimate. None is allowed only with `effective_size`.
+        expression for them, such as `"se^2"` or `"(moe / 1.645)^2"`. Without `sample_size`, an
+        area with a variance of zero keeps its direct estimate, and one with none counts as
+        unsampled. None is allowed only with `effective_size`.
     area : str, optional
         The column of area labels, which then index the results. By default the frame's index labels
         the rows.
@@ -84,6 +85,7 @@ def rfh(
         The scale to fit on; the last two are for proportions, and "arcsin" is `arcsin(√y)`. Give
         direct estimates and variances on the original scale. Estimates, MSEs and intervals come
         back on it, while coefficients, effects, fitted values and residuals stay on the model's.
+        Unless the estimates are precise, give `sample_size` too. For proportions, prefer `glmm`.
     effective_size : str, optional
         For `transform="arcsin"`, the column of effective sample sizes `n`. The variances on that
         scale are then `1 / (4 n)`, which also admits direct estimates of 0 and 1.

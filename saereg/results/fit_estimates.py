@@ -67,6 +67,7 @@ class FitEstimates(FitBase):
         The MSE behind `se`, `mse` and `cv` is that of `type`. Without one, it is
 
         - analytic for `fh`, `bhf` and `multilevel`;
+        - the posterior variance for `glmm` and `auto`;
         - integrated for robust and logit models, and for a correlated `fh` whose analytic MSE is
           unreliable;
         - the default of `mse` with a penalty or `x_var`, or when `B` is given. So `B` alone does
@@ -107,8 +108,8 @@ class FitEstimates(FitBase):
             `["region", "year"]`, gives their combinations. By default all areas form one region.
         weights : str, Series, dict or array, optional
             Each area's weight, usually its population: a column, a Series or dict by area, or
-            values in the order of the estimates. By default it is the population size where a
-            unit-level model has that, the exposure of `glmm`'s counts, and otherwise one.
+            values in the order of the estimates. By default it is the population size where the
+            model has that, the exposure of `glmm`'s counts, and otherwise one.
         statistic : {"mean", "total"}, default "mean"
             Whether a region's figure is the weighted mean or the weighted sum of its areas'.
         level : float, default 0.95
@@ -173,11 +174,15 @@ class FitEstimates(FitBase):
         target : float, dict, Series or str
             The figure to meet. With `by`, one for each group: a dict or Series by group, or a
             column that repeats each group's figure. Where estimates cannot be negative, a target
-            of zero gives each of the group's areas zero, whatever the method.
+            of zero gives each of the group's areas zero, whatever the method, and likewise one for
+            a proportion of one. Their intervals still reach above the unadjusted estimates.
+            Otherwise "ratio" gives zeros if the estimates have one sign, and the other methods
+            shift them to average zero.
         weights : str, Series, dict or array, optional
             Each area's weight, usually its population: a column of the data (of the population
-            at unit level, where "N" is its size), a Series or dict by area, or values in the
-            order of the estimates. By default one, or for `ebp` the households or people.
+            at unit level), "N" for the sizes that the model has, a Series or dict by area, or
+            values in the order of the estimates. By default one, or for `ebp` the households or
+            people.
         by : str, list of str, Series, dict or array, optional
             Each area's group: a column or a list of columns, a Series or dict by area, or values
             in the order of the estimates. By default all areas meet one target.

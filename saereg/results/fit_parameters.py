@@ -124,7 +124,8 @@ class FitParameters(FitBase):
 
         For `fh` without a penalty or `x_var` it is Lahiri and Suntornchost's adjusted R² of the
         areas' true values, which can be negative. Otherwise it is the variance of x'β over that
-        plus the variances of the effects and of the units. Both are on the model's scale.
+        plus the variances of the effects and of the units. Both are on the model's scale, and
+        leave out the chance in a count. For `auto` it is the R² of held-out units.
         """
         return parameters.r_squared(self._record).value
 

@@ -73,7 +73,7 @@ def benchmarked_table(
             f"method={method!r} cannot reach the target of {listing(regions.labels[stuck])}. "
             "Use 'difference'."
         )
-    _check_distance(table, wanted, regions, is_mean)
+    _check_distance(table, wanted, regions, is_mean, _advice(record.layout, benchmark))
     factor = np.divide(wanted - reached, room, out=np.zeros(len(room)), where=is_spread)
     new = np.where(
         is_spread[regions.codes] | np.isnan(estimate),
@@ -98,7 +98,17 @@ def _common_value(
     return np.select([is_zero, is_full], [0.0, scale.highest], np.nan)
 
 
-def _check_distance(table: pd.DataFrame, wanted: Array, regions: Regions, is_mean: bool) -> None:
+def _advice(layout: Layout, benchmark: Benchmark) -> str:
+    """Without weights, statistic='mean' would only hide the mistake."""
+    if benchmark.weights is not None:
+        return "Check its units, and statistic='mean' or 'total'."
+    weights = "the areas' populations as weights=" if layout.sizes is None else "weights='N'"
+    return f"Check its units. If it is a mean over the population, pass {weights}."
+
+
+def _check_distance(
+    table: pd.DataFrame, wanted: Array, regions: Regions, is_mean: bool, advice: str
+) -> None:
     estimate, se, direct = (table[name].to_numpy() for name in ("estimate", "se", "direct"))
     reached = regions.totals(estimate)
     far = np.abs(wanted - reached) > 0.5 * regions.totals(np.abs(estimate))
@@ -107,7 +117,7 @@ def _check_distance(table: pd.DataFrame, wanted: Array, regions: Regions, is_mea
         warn(
             f"The target {listing(wanted[shown].round(6), 3)} is far from the estimates' "
             f"{'weighted mean' if is_mean else 'total'}, "
-            f"{listing(reached[shown].round(6), 3)}. Check its units, and statistic='mean' or 'total'.",
+            f"{listing(reached[shown].round(6), 3)}. {advice}",
             DataWarning,
         )
     # Zero has no units, so it is doubted only where the model and the sample both rule it out.

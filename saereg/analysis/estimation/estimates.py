@@ -71,9 +71,10 @@ def estimate_table(
     model, targets = record.model, record.layout.targets
     only_replicates = options.B is not None and options.type is None and options.interval is None
     if only_replicates and model.has_posterior and kind != "boot":
+        other = "" if "bootstrap" in record.traits.refusals else ", or add type='boot'"
         warn(
             f"B alone runs no bootstrap. It gives the {kind} MSE and the interval estimate ± z se, "
-            "which can be far too short. Leave B out for the default interval, or add type='boot'.",
+            f"which can be far too short. Leave B out for the default interval{other}.",
             DataWarning,
         )
     is_from_mse = interval_kind in ("normal", *record.traits.intervals)
@@ -111,8 +112,8 @@ def _posterior_ends(record: FitRecord, kind: str, level: float) -> Interval:
             ends = model.posterior.each_area(level)
     if ends is None:
         raise InputError(
-            "interval='each' tests each area's direct estimate, so it needs an area-level model. "
-            "Use direct() and then fh or rfh."
+            "interval='each' tests each area's direct estimate, so it needs an area-level model: fh, "
+            "rfh or logit_area. From a survey's units, use direct() first."
         )
     is_unsampled = ~targets.sampled & (targets.rows.positions >= 0)
     if kind == "each" and is_unsampled.any():

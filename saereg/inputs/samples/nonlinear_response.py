@@ -22,7 +22,7 @@ def warn_of_nonlinear_response(response: str) -> None:
         warn(
             f"The estimates are area means of {response}, on that scale. Transforming them back "
             "does not give the means of the original values: after a log it gives geometric means, "
-            "which are lower. For means, use ebp(), fit the original values, or use direct() and "
-            "then fh(transform='log').",
+            "which are lower. For means, fit the original values: auto() and "
+            "ebp(transform='auto') choose a scale themselves.",
             DataWarning,
         )

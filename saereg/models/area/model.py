@@ -85,6 +85,10 @@ class AreaModel(LinearModel[MethodType]):
             return description
         return replace(description, traits=Traits(notes=(_OVERSTATED,)))
 
+    @property
+    def _if_too_alike(self) -> str:
+        return f" Check that the sampling variances are not too large.{super()._if_too_alike}"
+
     def _overstates_variance(self) -> bool:
         """Adjusted ML puts a variance of zero at one to two of its standard errors."""
         method = self.method

@@ -16,10 +16,7 @@ from saereg.solvers.records import Solution
 
 # In standard errors of the score: one time in ten, if the variance is truly zero.
 _CLEARLY_BELOW_ZERO = 1.28
-_TOO_ALIKE = (
-    " The data vary clearly less than their errors alone would make them, so check any sampling "
-    "variances. Skewed values do this to a robust model too: then prefer the plain one."
-)
+_TOO_ALIKE = " The data vary clearly less than their errors alone would make them."
 
 
 class Likelihood(NamedTuple):
@@ -136,10 +133,11 @@ class Description:
         basis: Basis,
         penalty: ChosenPenalty | None,
         has_posterior: bool,
+        if_too_alike: str = "",
     ) -> "Description":
-        """What every model says of its solution."""
+        """What every model says of its solution. `if_too_alike` is advice for a doubtful zero."""
         notes = [] if penalty is None else penalty.notes()
-        doubtful, harmless = _boundary_notes(solution, parameters, has_posterior)
+        doubtful, harmless = _boundary_notes(solution, parameters, has_posterior, if_too_alike)
         return cls(
             title=title,
             coefficients=basis.to_user @ solution.beta,
@@ -171,7 +169,7 @@ def count_parameters(solution: Solution, penalty: ChosenPenalty | None) -> float
 
 
 def _boundary_notes(
-    solution: Solution, parameters: Sequence[Parameter], has_posterior: bool
+    solution: Solution, parameters: Sequence[Parameter], has_posterior: bool, if_too_alike: str
 ) -> tuple[list[str], list[str]]:
     """Those that call for action, and the others.
 
@@ -194,7 +192,7 @@ def _boundary_notes(
                 "model explains, so these effects vanish from the estimates"
                 + (f", and {lost[0]} is not estimated." if lost else ".")
                 + if_not_zero
-                + (_TOO_ALIKE if has_posterior and not is_chance else "")
+                + (_TOO_ALIKE + if_too_alike if has_posterior and not is_chance else "")
             )
         elif parameter.owner and values[parameter.owner] > 0 and abs(value) >= parameter.limit:
             notes.append(

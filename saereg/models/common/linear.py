@@ -63,8 +63,20 @@ class LinearModel(ABC, Generic[MethodType]):
             title += f", {self.scale.name} scale"
         parameters = self.problem.structure.parameters
         return Description.of(
-            title, self.solution, parameters, self.basis, self.method.penalty, self.has_posterior
+            title,
+            self.solution,
+            parameters,
+            self.basis,
+            self.method.penalty,
+            self.has_posterior,
+            self._if_too_alike,
         )
+
+    @property
+    def _if_too_alike(self) -> str:
+        if self.method.non_robust() is None:
+            return ""
+        return " Skewed values do that to a robust model: then prefer the plain one."
 
     def coefficient_covariance(self) -> Array | None:
         working = self.method.coefficient_covariance(self.problem.xt, self.covariance)

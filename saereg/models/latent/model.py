@@ -230,7 +230,10 @@ class LatentModel:
         return self.parameters.errors()
 
     def r_squared(self) -> RSquared:
-        """On the link's scale. Slopes count by their mean square."""
+        """On the link's scale. Slopes count by their mean square.
+
+        The chance in a count is a sampling error, as in `logit_area`, and does not count.
+        """
         solution, field = self.solution, self.solution.field
         counts = solution.responses.by_cell(np.ones(len(solution.responses.y)))
         variances = [self.parameters.values[axis.name] for axis in solution.axes]
@@ -238,7 +241,11 @@ class LatentModel:
             own[0] * field.mean_square(at)
             for at, own in enumerate(field.by_term(np.array(variances)))
         ]
-        others = sum(by_term) + self.parameters.values.get("sigma2_e", 0.0)
+        # The units' own variances are those of Nakagawa, Johnson and Schielzeth (2017).
+        values, responses = self.parameters.values, solution.responses
+        others = sum(by_term) + values.get("sigma2_e", 0) + np.log1p(values.get("dispersion", 0))
+        if responses.family.takes == "shares" and (responses.size == 1).all():
+            others += np.pi**2 / 3
         return marginal(field.observed.x @ self.coefficients, others, counts)
 
     def checks(self) -> ModelChecks:

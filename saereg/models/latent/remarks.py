@@ -16,7 +16,7 @@ _RATIOS = {
     "amounts": ("Ratio", "Ratio"),
 }
 _REFUSALS = {
-    "step": "step() compares likelihoods, which this model lacks. Fit the candidates with update(), "
+    "step": "step() takes no fit from glmm or auto. Fit the candidates with update(), "
     "and set them side by side with compare().",
     "bootstrap": "This model has no bootstrap, since its errors come from its posterior. summary() "
     "has each parameter's interval.",

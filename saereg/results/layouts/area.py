@@ -160,7 +160,10 @@ class AreaLayout:
         return {"Rows" if is_panel else "Areas": ", ".join(counts), **self.grid.facts()}
 
     def column(self, name: str, argument: str) -> pd.Series:
-        return Table.of(self.frame).column(name, argument)
+        table = Table.of(self.frame)
+        if name == "N" and self.sizes is not None and name not in table:
+            return pd.Series(self.sizes)
+        return table.column(name, argument)
 
     @property
     def labels(self) -> tuple[Label, ...]:

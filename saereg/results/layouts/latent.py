@@ -212,7 +212,7 @@ class LatentLayout:
             return PublishedSizes()
         sample = means.total(means.exposures if means.is_binary else np.ones(len(means.values)))
         sizes = None if self.shown.sizes is None else self.sizes
-        return PublishedSizes(self._rows.take(sample), sizes)
+        return PublishedSizes(None if means.is_effective else self._rows.take(sample), sizes)
 
     @property
     def panel(self) -> PanelLabels | None:

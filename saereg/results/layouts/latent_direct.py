@@ -26,6 +26,8 @@ class SampleMeans:
         Each value's own variance, where one row shows it; and otherwise NaN.
     is_binary
         Whether the units behind the values are yes-or-no answers.
+    is_effective
+        Whether the trials are effective sizes, and so no numbers of units.
     """
 
     targets: Positions
@@ -35,6 +37,7 @@ class SampleMeans:
     variances: Array
     is_binary: bool
     design: Design | None
+    is_effective: bool
 
     @cached_property
     def _present(self) -> tuple[Array, Positions, Positions]:

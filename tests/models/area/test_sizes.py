@@ -196,3 +196,10 @@ def test_logs_of_noisy_estimates_name_the_remedy():
 def test_refusals(change, options, message):
     with pytest.raises(sae.InputError, match=message):
         sae.fh("y ~ x", drawn(0).assign(**change), "v", **options)
+
+
+def test_the_populations_can_be_named_n_as_weights():
+    data = drawn(0).rename(columns={"N": "people"})
+    fit = sae.fh("y ~ x", data, "v", sample_size="n", pop_size="people")
+    met = fit.benchmark(25.0, weights="N").estimate
+    assert np.average(met, weights=data.people) == pytest.approx(25)

@@ -324,3 +324,55 @@ def test_other_models_show_the_call_that_works(call):
         call()
     shown = re.search(r"glmm\('.*', data[^)]*\)", str(error.value))[0]
     assert eval(shown, {"glmm": sae.glmm, "data": DATA}).converged
+
+
+def test_r_squared_counts_the_units_own_variance():
+    rng = np.random.default_rng(0)
+    area, x = rng.integers(0, 100, 5000), rng.normal(size=5000)
+    eta = 0.5 * x + rng.normal(0, 0.5, 100)[area]
+    units = pd.DataFrame({"area": area, "x": x, "amount": rng.gamma(2, np.exp(eta))})
+    units["yes"] = rng.logistic(size=5000) < eta
+    for family, y, own in [("binomial", "yes", np.pi**2 / 3), ("gamma", "amount", np.log(1.5))]:
+        found = sae.glmm(f"{y} ~ x + (1 | area)", units, family=family).rsquared
+        assert found == pytest.approx(0.25 / (0.5 + own), rel=0.2)
+    found = sae.glmm("yes ~ x + (1 | area)", units, family="binomial").rsquared
+    assert found == pytest.approx(sae.logit_unit("yes ~ x + (1 | area)", units).rsquared, rel=0.02)
+
+
+def test_a_tail_too_heavy_for_the_gamma_family_gets_a_warning():
+    sample = sae.datasets.load_workers().sample(3000, random_state=0)
+    with pytest.warns(sae.DataWarning, match="heavier tail.*auto"):
+        sae.glmm("income ~ education + (1 | state)", sample, family="gamma")
+
+
+@pytest.mark.parametrize("shape", [0.3, 1, 10])
+def test_gamma_amounts_get_none(shape):
+    for seed in range(5):
+        data = DATA.assign(y=np.random.default_rng(seed).gamma(shape, DATA.risk))
+        assert "heavier" not in str(sae.glmm("y ~ x + (1 | area)", data, family="gamma").summary())
+
+
+def test_a_linear_model_of_answers_has_a_note():
+    def summary(**options):
+        return str(sae.glmm("I(cases > 15) ~ x + (1 | area)", DATA, **options).summary())
+
+    assert "family='binomial'" in summary()
+    assert "family='binomial'" not in summary(family="binomial")
+
+
+def test_advice_leads_to_what_works(fit):
+    with pytest.warns(sae.DataWarning, match="default interval.$"):
+        fit.estimates(B=10)
+    with pytest.warns(sae.DataWarning, match="pass weights='N'"):
+        fit.benchmark(1.2)
+    met = fit.benchmark(1.2, weights="N").estimate
+    assert np.average(met, weights=DATA.e) == pytest.approx(1.2)
+
+
+def test_an_effective_size_is_not_published_as_a_sample_size(tmp_path):
+    table = pd.DataFrame({"area": range(20), "p": np.linspace(0, 0.6, 20), "size": 20.5, "N": 300})
+    options = {"family": "binomial", "effective_size": "size", "pop_size": "N"}
+    sae.glmm("p ~ (1 | area)", table, **options).export(tmp_path / "shares.xlsx")
+    sheet = pd.read_excel(tmp_path / "shares.xlsx")
+    assert "sample_size" not in sheet
+    assert (sheet.population_size == 300).all()
