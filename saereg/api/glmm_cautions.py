@@ -6,8 +6,8 @@ from saereg.api.glmm_response import Response
 from saereg.exceptions import DataWarning, note, warn
 from saereg.models.latent.solver import LatentSolution
 
-# A variance so many times the model's makes a standard error a fifth too small.
-_MATERIAL = 1.5
+# A variance so many times the model's makes a standard error a quarter too small.
+_MATERIAL = 1.75
 
 
 def check_family(solution: LatentSolution, seen: Response, name: str) -> None:

@@ -112,8 +112,8 @@ def _posterior_ends(record: FitRecord, kind: str, level: float) -> Interval:
             ends = model.posterior.each_area(level)
     if ends is None:
         raise InputError(
-            "interval='each' tests each area's direct estimate, so it needs an area-level model: fh, "
-            "rfh or logit_area. From a survey's units, use direct() first."
+            "interval='each' tests each area's direct estimate, so it needs an area-level model "
+            "other than glmm. Use direct() and then fh or rfh, or for counts logit_area."
         )
     is_unsampled = ~targets.sampled & (targets.rows.positions >= 0)
     if kind == "each" and is_unsampled.any():

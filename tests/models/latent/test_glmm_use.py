@@ -69,6 +69,7 @@ def test_an_interaction_with_unordered_periods_labels_the_rows():
 
 
 @pytest.mark.parametrize("has_census", [False, True])
+@pytest.mark.slow
 def test_categories_keep_their_order_in_tables(has_census):
     ages = ["young", "middling", "old"]
     data = DATA.assign(age=pd.Categorical.from_codes(DATA.t % 3, ages))
@@ -144,6 +145,7 @@ def test_compare_prefers_the_true_model(fit):
 @pytest.mark.parametrize(
     "kind", ["qq", "effects", "estimates", "paths", "cv", "scatter", "agreement"]
 )
+@pytest.mark.slow
 def test_plots(kind):
     figure = poisson("(1 | area) + s(x) + iid(area):ar1(t)", method="bayes").plot(kind)
     titles = [ax.get_title("left") for ax in figure.axes]
@@ -151,6 +153,7 @@ def test_plots(kind):
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "html"])
+@pytest.mark.slow
 def test_exports(fit, suffix, tmp_path):
     fit.export(tmp_path / f"out.{suffix}")
     if suffix == "html":
@@ -340,12 +343,12 @@ def test_r_squared_counts_the_units_own_variance():
 
 
 def test_a_tail_too_heavy_for_the_gamma_family_gets_a_warning():
-    sample = sae.datasets.load_workers().sample(3000, random_state=0)
     with pytest.warns(sae.DataWarning, match="heavier tail.*auto"):
-        sae.glmm("income ~ education + (1 | state)", sample, family="gamma")
+        sae.glmm("income ~ education + (1 | state)", sae.datasets.load_workers(), family="gamma")
 
 
 @pytest.mark.parametrize("shape", [0.3, 1, 10])
+@pytest.mark.slow
 def test_gamma_amounts_get_none(shape):
     for seed in range(5):
         data = DATA.assign(y=np.random.default_rng(seed).gamma(shape, DATA.risk))
