@@ -85,12 +85,14 @@ def checksum(frame):
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
+@pytest.mark.slow
 def test_synthetic_values_never_change(census, survey):
     # The vignette's prose and users' own results depend on them.
     assert checksum(census) == "5107d03033af1bcd"
     assert checksum(survey) == "2f7dd73009c491eb"
 
 
+@pytest.mark.slow
 def test_synthetic_census_gives_income_only_on_request(census):
     pd.testing.assert_frame_equal(datasets.load_synthetic_census(), census.drop(columns="income"))
 

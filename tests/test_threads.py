@@ -21,6 +21,7 @@ def data():
 
 
 @pytest.mark.parametrize("terms", ["scale(x)", "cut(x, 2)", "g"])
+@pytest.mark.slow
 def test_fits_in_threads_leave_the_warning_filters_alone(terms, data):
     sae.fh(f"y ~ {terms}", data, "v")
     before = list(warnings.filters)

@@ -44,6 +44,7 @@ def estimates(name, data, terms="x + g", **options):
     unit=st.sampled_from([1e-8, 1e12]),
     scale=st.sampled_from([1e-8, 1e12]),
 )
+@pytest.mark.slow
 def test_row_order_and_units_do_not_matter(name, seed, unit, scale):
     data = tables(seed)
     other = changed(
@@ -76,6 +77,7 @@ FORMS = {
 
 @every_model
 @pytest.mark.filterwarnings("ignore::saereg.DataWarning")
+@pytest.mark.slow
 def test_the_form_of_a_table_does_not_matter(name):
     data = tables(0)
     plain = estimates(name, data).to_numpy(float)
@@ -223,6 +225,7 @@ def test_awkward_data_of_ordinary_size_fit_unless_they_cannot(name, kind):
 
 @every_model
 @pytest.mark.filterwarnings("ignore::saereg.BoundaryWarning")
+@pytest.mark.slow
 def test_fits_pickle_update_and_leave_the_data_alone(name):
     data = tables(2)
     copies = {key: table.copy() for key, table in data.items()}

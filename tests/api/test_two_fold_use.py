@@ -40,6 +40,7 @@ def level(request):
     return request.param
 
 
+@pytest.mark.slow
 def test_the_order_of_rows_and_the_kind_of_labels_do_not_matter(level):
     def results(fit):
         tables = (fit.estimates(), fit.estimates(B=3, rng=1), fit.aggregate("area"))

@@ -43,6 +43,7 @@ def clean():
 
 
 @pytest.mark.parametrize("name", SAVERS)
+@pytest.mark.slow
 def test_resaved_data_give_the_same_estimates(tmp_path, clean, name):
     copies = []
     for frame in clean[0]:
@@ -74,6 +75,7 @@ def test_workbook(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["sav", "dta"])
+@pytest.mark.slow
 def test_value_labels_and_missing_values(tmp_path, suffix):
     path = tmp_path / f"survey.{suffix}"
     frame = pd.DataFrame({"code": [1.0, 12], "sex": [2.0, 1], "age": [0.0, 30], "y": [0.1, -9]})

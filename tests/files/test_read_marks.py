@@ -147,6 +147,7 @@ def test_codes_in_single_precision(tmp_path, name):
 
 
 @pytest.mark.parametrize("suffix", ["dta", "sav"])
+@pytest.mark.slow
 def test_labels_on_only_some_values(tmp_path, suffix):
     path = tmp_path / f"a.{suffix}"
     frame = pd.DataFrame({"z": [-233.0, 9998, 12], "school": [0.0, 1, 9]})

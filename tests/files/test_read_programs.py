@@ -37,6 +37,7 @@ NEW_YEAR_2020 = {
 
 
 @pytest.mark.parametrize("suffix", NEW_YEAR_2020)
+@pytest.mark.slow
 def test_dates_in_any_display_format(tmp_path, suffix):
     stored = NEW_YEAR_2020[suffix]
     layouts = {f"d{i}": layout for i, layout in enumerate(stored)}
@@ -49,6 +50,7 @@ def test_dates_in_any_display_format(tmp_path, suffix):
     assert got.iloc[1].isna().all()
 
 
+@pytest.mark.slow
 def test_sas_data_set():
     got = sae.read(DATA / "areas.sas7bdat")
     assert got["name"].tolist() == ["Kent", "Essex"]

@@ -64,12 +64,14 @@ def test_na_and_text_in_decimals(tmp_path, dtype):
 
 @pytest.mark.parametrize("layout", ["TIME5", "TIME8", "TIME11.2", "DTIME12"])
 @pytest.mark.parametrize("hours", [40, 24, -2])
+@pytest.mark.slow
 def test_spss_durations_keep_their_days(tmp_path, layout, hours):
     found = shown_as(tmp_path, "sav", layout, [hours * HOUR, 16 * HOUR, np.nan])
     assert found.tolist() == [pd.Timedelta(hours=hours), pd.Timedelta(hours=16), pd.NaT]
 
 
 @pytest.mark.parametrize("layout", ["TIME8.", "HHMM5."])
+@pytest.mark.slow
 def test_sas_durations_are_seconds(tmp_path, layout):
     assert shown_as(tmp_path, "xpt", layout, [40 * HOUR, 16 * HOUR]).tolist() == [144_000, 57_600]
 
@@ -97,6 +99,7 @@ def test_stata_dates_shown_as_times_keep_their_day(tmp_path, layout):
         ("xpt", "DATE9.", (1960, 1, 1), 1),
     ],
 )
+@pytest.mark.slow
 def test_the_last_day_of_9999(tmp_path, suffix, layout, origin, unit):
     days = (LAST_DAY - datetime.datetime(*origin)).days
     assert shown_as(tmp_path, suffix, layout, [days * unit]).tolist() == [LAST_DAY]

@@ -23,6 +23,7 @@ D["f"] = D.n - D.k
         ("cbind(n - f, f)", "(n - f) /"),
     ],
 )
+@pytest.mark.slow
 def test_areas(response, label, tmp_path):
     data = D.assign(k=D.k.mask(D.index == 3), f=D.f.mask(D.index == 3))
     expected = sae.logit_area("k ~ x", data, "n")

@@ -91,6 +91,7 @@ def test_analysis_sees_no_kind_of_model():
     assert [name for name in seen if name.startswith(kinds)] == []
 
 
+@pytest.mark.slow
 def test_a_fit_imports_no_heavy_package():
     program = (
         "import sys, saereg\n"

@@ -122,6 +122,7 @@ def test_three_thousand_detailed_outlines_stay_small(tmp_path):
     assert (tmp_path / "report.html").stat().st_size < 5_000_000
 
 
+@pytest.mark.slow
 def test_a_map_needs_html_and_a_poverty_map_has_a_layer_for_each_indicator(mapped, tmp_path):
     with pytest.raises(sae.InputError, match="End the name in '.html'"):
         mapped[0].export(tmp_path / "report.csv", shapes=mapped[1])
@@ -145,6 +146,7 @@ def test_a_map_hatches_just_the_imprecise_areas(mapped):
     assert "CV above 25%" in [text.get_text() for text in figure.legends[0].texts]
 
 
+@pytest.mark.slow
 def test_the_plots_draw_the_tables(mapped):
     fit, shapes = mapped
     chances = fit.exceedance(2).xs(1974, level="year")

@@ -71,6 +71,7 @@ def test_a_notebook_shows_each_figure_once_and_in_order(kernel, tmp_path):
     assert "2 Axes" in shown[-1][0]
 
 
+@pytest.mark.slow
 def test_a_script_shows_its_figures_whenever_it_imports_pyplot(tmp_path):
     (tmp_path / "screen.py").write_text(
         "from matplotlib.backends.backend_agg import FigureCanvasAgg as FigureCanvas\n"

@@ -83,6 +83,7 @@ def test_figures_pickle():
     assert figure._repr_png_().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_matplotlib_loads_on_first_use_and_pyplot_never():
     script = """
 import sys

@@ -54,6 +54,7 @@ def units(n_areas=120):
         lambda: sae.logit_area("deaths_74 ~ 1", sae.datasets.load_sids(), "births_74"),
     ],
 )
+@pytest.mark.slow
 def test_variance_errors_match_the_spread_of_refits(fit):
     fit = fit()
     spread = fit.bootstrap(200, rng=0, progress=False)[fit.variance.index].std()
@@ -124,6 +125,7 @@ def test_completion_lists_exactly_the_members_that_exist():
         assert {name for name in dir(fit) if not name.startswith("_")} == working
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_a_typo_without_our_internals(tmp_path):
     cell = 'sae.fh("direct ~ major_are", sae.datasets.load_milk(), "var")'
     command = [

@@ -25,6 +25,7 @@ FITTED = FITTED.compute_aggregate(
 )
 
 
+@pytest.mark.slow
 def test_measures_and_their_monte_carlo_errors():
     results = KNOWN.generate(
         lambda f: pd.concat([f.assign(copy=i) for i in range(50)]), e=sim.normal(0.5, 2)

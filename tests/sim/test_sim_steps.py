@@ -73,6 +73,7 @@ def test_generators_have_their_distributions():
     assert frame.groupby("area").d.nunique().tolist() == [1, 1]
 
 
+@pytest.mark.slow
 def test_correlated_generators_have_their_covariances():
     w = np.array([[0, 1, 0], [0.5, 0, 0.5], [0, 1, 0]])
     root = np.linalg.inv(np.eye(3) - 0.6 * w)

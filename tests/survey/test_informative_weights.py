@@ -12,6 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::saereg.DataWarning")
 
 
 @pytest.mark.parametrize("tilt", [0.4, 0.0, -0.3])
+@pytest.mark.slow
 def test_pooled_variances_are_those_of_repeated_samples(tilt):
     """Kish's formula alone is too large where high values are oversampled, and else too small."""
     rng = np.random.default_rng(0)

@@ -220,6 +220,7 @@ def test_zeros_that_were_read_as_a_tiny_number():
 @pytest.mark.parametrize(
     "options", [{"statistic": "gini"}, {"statistic": "head_count", "line": "60% of median"}]
 )
+@pytest.mark.slow
 def test_a_national_estimate_does_not_copy_the_replicates(options):
     rng = np.random.default_rng(4)
     data = pd.DataFrame({"weight": 40.0, "y": rng.lognormal(size=60_000)})

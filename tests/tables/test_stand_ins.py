@@ -121,6 +121,7 @@ def test_sas_zeros_in_a_formula(formula):
     pd.testing.assert_series_equal(got, right)
 
 
+@pytest.mark.slow
 def test_read_mends_what_pandas_made_of_a_sas_file(tmp_path):
     pyreadstat.write_xport(
         pd.DataFrame({"y": [0.0, 1.5]}), str(tmp_path / "a.xpt"), file_format_version=5

@@ -146,6 +146,7 @@ def test_outliers_against_a_sum_over_which_areas_they_are(shift):
 
 
 @pytest.mark.parametrize("method", ["reml", "ml"])
+@pytest.mark.slow
 def test_units(units, units_means, method):
     units = units.groupby("area").head(4)
     fit = sae.bhf(

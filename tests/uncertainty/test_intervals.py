@@ -259,6 +259,7 @@ def test_an_mse_from_too_few_areas_comes_with_a_warning(areas):
             call()
 
 
+@pytest.mark.slow
 def test_an_analytic_mse_that_explodes_is_not_published():
     ring = sae.cor_sar1({at: [(at - 1) % 20, (at + 1) % 20] for at in range(20)})
     exploded = 0

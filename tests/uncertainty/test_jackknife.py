@@ -53,6 +53,7 @@ def test_fh_equals_deleting_each_area_by_hand(areas, penalty):
 
 
 @pytest.mark.parametrize("penalty", PENALTIES)
+@pytest.mark.slow
 def test_bhf_equals_deleting_each_area_by_hand(units, units_means, penalty):
     model = UnitModel(units, units_means.assign(N=1e15))
 

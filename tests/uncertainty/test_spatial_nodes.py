@@ -48,6 +48,7 @@ def posterior_on_map(model, n, sigma2, rho):
         pytest.param(sae.fh, 1500, 0.3, 0.5, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_the_chosen_nodes_agree_with_a_fine_lattice(model, n, sigma2, rho, monkeypatch):
     posterior = posterior_on_map(model, n, sigma2, rho)
     chosen = posterior.marginals

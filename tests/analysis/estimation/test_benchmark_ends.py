@@ -85,6 +85,7 @@ def test_a_zero_that_the_sample_rules_out():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_a_region_without_poverty(method, tmp_path):
     rng, area = np.random.default_rng(0), np.repeat(np.arange(30), 100)
     census = pd.DataFrame({"area": area, "region": area // 10, "x": rng.normal(size=3000)})

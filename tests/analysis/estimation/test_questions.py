@@ -16,6 +16,7 @@ BOOTSTRAPPED = ("lasso", "x_var", "multilevel", "ebp", "survey_ebp")
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_they_agree_with_estimates_and_aggregate(name):
     fit = MODELS[name][1](tables(3), "x")
     options = {"B": 60} if name in BOOTSTRAPPED else {}

@@ -101,6 +101,7 @@ def forward_by_hand(data, candidates):
 
 
 @pytest.mark.filterwarnings("ignore::saereg.BoundaryWarning")
+@pytest.mark.slow
 def test_more_candidates_than_areas():
     data = with_noise(simulated_areas(0, n=30), 32)
     candidates = ["x1", "x2", *(f"noise{at}" for at in range(32))]

@@ -126,6 +126,7 @@ def test_workbook_replaces_characters_that_it_cannot_hold(data, tmp_path):
     assert openpyxl.load_workbook(tmp_path / "a.xlsx")["Estimates"]["A10"].value == "a\ufffdb"
 
 
+@pytest.mark.slow
 def test_report_is_escaped_self_contained_and_repeatable(fit, tmp_path):
     fit.export(tmp_path / "a.html")
     page = Page(tmp_path / "a.html")
@@ -143,6 +144,7 @@ def test_report_is_escaped_self_contained_and_repeatable(fit, tmp_path):
     assert (tmp_path / "a.html").read_bytes() == (tmp_path / "b.html").read_bytes()
 
 
+@pytest.mark.slow
 def test_one_bootstrap_serves_table_diagnostics_and_plots(fit, tmp_path, monkeypatch):
     runs, drawn, bootstrap, plot = [], [], mse.run_bootstrap, exporting.estimates_plot
     monkeypatch.setattr(mse, "run_bootstrap", lambda *a: runs.append(1) or bootstrap(*a))

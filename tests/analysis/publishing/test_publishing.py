@@ -232,6 +232,7 @@ def test_diagnostics_when_no_coefficient_survives(areas, units, units_means):
         assert (fit.diagnostics().influence == 0).all()
 
 
+@pytest.mark.slow
 def test_a_benchmarked_table_can_be_exported(fit, tmp_path):
     adjustment = {"target": 99, "weights": "n", "method": "mse"}
     fit.export(tmp_path / "table.csv", benchmark=adjustment)

@@ -133,6 +133,7 @@ def test_a_real_map_in_single_polygons_passes():
     mapped(sids, shapes.assign(n=shapes.index.get_level_values(-1)))
 
 
+@pytest.mark.slow
 def test_a_fit_labelled_by_two_columns():
     fit = sae.fh("y ~ 1", DATA.set_index(KEYS)[::-1], "v")
     expected = fit.estimates().estimate[::-1]

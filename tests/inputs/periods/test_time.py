@@ -64,6 +64,7 @@ def test_areas_seen_in_alternate_periods_still_estimate_the_correlation():
     assert fit(data).variance["rho_time"] == pytest.approx(0.8, abs=0.05)
 
 
+@pytest.mark.slow
 def test_n_time_reads_sorted_rows(panel, panel_neighbours, recorded):
     w = row_standardised(panel_neighbours, pd.Index(panel.area.unique()))
     fitted = sae.rfh("y ~ x", panel, "var", correlation=sae.cor_sar1_ar1(w, n_time=6))

@@ -57,6 +57,7 @@ def assert_same(ours, theirs):
 
 @pytest.mark.parametrize("stored", [False, True])
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_cells_give_what_their_units_give(sample, cells, tmp_path, name, stored):
     model, formula, options = MODELS[name]
     cells.to_parquet(tmp_path / "cells")
@@ -140,6 +141,7 @@ def test_a_grouped_sample_takes_a_grouped_census(sample, cells):
 @pytest.mark.parametrize("formula", [LINEAR, "y ~ x2 + (1 | area)"])
 @pytest.mark.parametrize("name", ["n", "Freq", "pop_2021", "cell_count"])
 @pytest.mark.parametrize("stored", [False, True])
+@pytest.mark.slow
 def test_undeclared_cells_get_a_warning(sample, cells, tmp_path, formula, name, stored):
     census = cells.rename(columns={"n": name}).assign(serial=cells.index)
     census.to_parquet(tmp_path / "cells", partition_cols=["area"])

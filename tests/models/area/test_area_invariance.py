@@ -30,6 +30,7 @@ def estimates(model, data):
     shift=st.sampled_from([0, 1e6]),
     unit=st.sampled_from([1e-8, 1, 1e12]),
 )
+@pytest.mark.slow
 def test_shuffling_shifting_and_rescaling(model, seed, sigma2, scale, shift, unit):
     data = simulated_areas(seed, sigma2=sigma2, outliers=seed % 3)
     other = data.assign(
@@ -42,6 +43,7 @@ def test_shuffling_shifting_and_rescaling(model, seed, sigma2, scale, shift, uni
 
 @pytest.mark.parametrize("model", MODELS)
 @given(seed=st.integers(0, 10_000))
+@pytest.mark.slow
 def test_variances_over_eight_orders_of_magnitude(model, seed):
     rng = np.random.default_rng(seed)
     data = simulated_areas(seed).assign(var=10 ** rng.uniform(-4, 4, 40))

@@ -159,6 +159,7 @@ def test_bootstrap_is_near_the_analytic_mse(fitter, kind):
 @pytest.mark.parametrize("model", [sae.fh, sae.rfh])
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("scale", [1e-7, -1e9])
+@pytest.mark.slow
 def test_row_order_and_units_do_not_matter(fitter, model, kind, scale):
     fit, _ = fitter(model, kind)
     data = fit._record.call.arguments["data"]

@@ -72,6 +72,7 @@ def test_bias_correction_stays_within_c_standard_errors(areas, c):
     assert_allclose(frame.pseudobc, np.where(clipped, areas["var"] * (1 + c**2), frame.pseudo))
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_simulated_spread():
     data = simulated_areas(0, n=200)
     fit = sae.rfh("y ~ x1 + x2", data, "var", k=0.8)

@@ -79,6 +79,7 @@ def both_routes(monkeypatch, *arguments, **options):
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("name", SETTINGS)
+@pytest.mark.slow
 def test_both_routes_agree(name, model, monkeypatch):
     data, w = simulate(160 if "panel" in name else 450, **SETTINGS[name])
     function, options = MODELS[model]

@@ -177,6 +177,7 @@ def test_the_lower_of_two_minima_is_found():
 
 
 @pytest.mark.parametrize("penalty", PENALTIES, ids=repr)
+@pytest.mark.slow
 def test_the_fit_minimises_the_worst_case_over_its_uncertainty_set(areas, penalty):
     data = with_noise(areas, 2)
     fit = sae.fh("y ~ x1 + x2 + noise0 + noise1", data, "var", penalty=penalty)

@@ -126,6 +126,7 @@ def test_estimates_and_analytic_mses_match_the_dense_form(level, method):
 
 @pytest.mark.filterwarnings("ignore::saereg.BoundaryWarning")
 @pytest.mark.parametrize("level", ["area", "unit"])
+@pytest.mark.slow
 def test_variances_of_zero(level):
     zeros = set()
     for seed in range(8):
@@ -138,6 +139,7 @@ def test_variances_of_zero(level):
 
 
 @pytest.mark.parametrize("level", ["area", "unit"])
+@pytest.mark.slow
 def test_the_integrated_mse_matches_a_full_grid(level):
     fit, dense, cells, observed, own = small(level)
     sums = np.vstack([np.eye(len(cells)), shares_of(cells, "area"), shares_of(cells, "region")])

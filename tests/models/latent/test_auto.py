@@ -63,6 +63,7 @@ def error(fit, truth):
         ("shares", "logit"),
     ],
 )
+@pytest.mark.slow
 def test_it_finds_the_link_beats_the_direct_estimates_and_covers(kind, link):
     found = []
     for seed in range(5):
@@ -76,6 +77,7 @@ def test_it_finds_the_link_beats_the_direct_estimates_and_covers(kind, link):
     assert ((table.estimate - table.truth) / table.se).std() == pytest.approx(1, abs=0.25)
 
 
+@pytest.mark.slow
 def test_it_loses_little_to_the_true_model_and_gains_much_on_a_wrong_one():
     def ratio(kind):
         draws = [population(kind, seed) for seed in range(6)]
@@ -214,6 +216,7 @@ def test_an_area_of_zeros_may_be_zero():
 
 
 @pytest.mark.parametrize("kind", ["linear", "skewed", "zeros", "counts", "shares"])
+@pytest.mark.slow
 def test_eight_areas_of_five_units_are_enough_and_one_unit_each_is_not(kind):
     covered = []
     for seed in range(6):

@@ -45,6 +45,7 @@ def shares(data=SAMPLE, formula=FORMULA, **options):
     )
 
 
+@pytest.mark.slow
 def test_cells_units_and_a_streamed_file_are_one_census(tmp_path, monkeypatch):
     sample, census = SAMPLE.round({"x": 0}), CENSUS.round({"x": 0})
     expected = shares(sample, census=census).estimates()
@@ -58,6 +59,7 @@ def test_cells_units_and_a_streamed_file_are_one_census(tmp_path, monkeypatch):
     assert len(streamed.aggregate("region")) == 3
 
 
+@pytest.mark.slow
 def test_the_mean_is_the_sample_and_the_predicted_rest():
     fit = shares()
     rest = CENSUS.drop(SAMPLE.index)
@@ -70,6 +72,7 @@ def test_the_mean_is_the_sample_and_the_predicted_rest():
     assert_allclose(fit.estimates().estimate, totals / 200, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_finer_targets_add_up_to_the_coarser():
     coarse, fine = shares().estimates(), shares(area=["area", "age"])
     assert fine.estimates().index.names == ["area", "age"]
@@ -118,6 +121,7 @@ def test_small_populations_have_the_quantiles_of_their_own_units(family, y):
         assert rest[["lower", "upper"]].iloc[0].tolist() == [0, 1]
 
 
+@pytest.mark.slow
 def test_clusters_that_the_census_lacks_are_averaged_over():
     units = population(cluster_sd=1.5, level=-2.5)
     sample = units[units.psu % 2 == 0]
@@ -161,6 +165,7 @@ def test_a_census_that_means_something_else(census, message):
         shares(census=census)
 
 
+@pytest.mark.slow
 def test_equal_weights_are_no_survey_and_the_scale_of_weights_is_nothing():
     columns = ["direct", "estimate", "se", "lower", "upper"]
     plain, equal = shares(), shares(sae.Survey(SAMPLE.assign(w=7.0), weights="w"))
@@ -201,6 +206,7 @@ def test_copies_in_a_cluster_add_nothing(family):
     assert_allclose(repeated.bse, once.bse, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_coefficients_errors_follow_the_design():
     """A covariate of clusters is measured far less well than one of units."""
     estimates, errors = [], []

@@ -49,6 +49,7 @@ def ratios_to_a_full_grid(effect, gap):
 
 
 @pytest.mark.parametrize("gap", [0.0, 2.0])
+@pytest.mark.slow
 def test_units_whose_covariate_lies_apart_from_the_samples(gap):
     for ratios in ratios_to_a_full_grid(0.7, gap):
         assert_allclose(ratios, 1, rtol=0.05)

@@ -46,6 +46,7 @@ def misfit():
 
 
 @pytest.mark.parametrize("by", ["area", "region"])
+@pytest.mark.slow
 def test_intervals_hold_the_truth_when_incomes_have_another_shape(misfit, by):
     fit, census = misfit
     groups = census.groupby(by).y

@@ -38,6 +38,7 @@ def census():
         (TWO_FOLD, {"link": "id", "indicators": ["mean", "gini"]}),
     ],
 )
+@pytest.mark.slow
 def test_rows_chunks_files_and_levels_do_not_matter(
     sample, census, formula, options, tmp_path, monkeypatch
 ):
@@ -75,6 +76,7 @@ def test_cell_counts_equal_the_expanded_census(census):
 
 
 @pytest.mark.parametrize("design", [None, "strata_clusters"])
+@pytest.mark.slow
 def test_an_area_of_one_household(sample, census, design):
     census.loc[census.id == sample.id[0], "area"] = 33
     sample.loc[0, "area"] = 33
@@ -102,6 +104,7 @@ def test_the_currency_does_not_matter(sample):
     assert_allclose(values(small) * [1, 1, 1e4], values(ebp(**options)), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_seeds_workers_and_other_indicators_do_not_matter():
     fit = pickle.loads(pickle.dumps(ebp(indicators=["gini", "head_count"])))
     together = fit.estimates(B=6, rng=3, n_jobs=2)

@@ -51,6 +51,7 @@ def test_direct_estimates_are_those_of_the_design(design):
             assert_allclose(table.direct_se**2, expected.sampling_var)
 
 
+@pytest.mark.slow
 def test_regions_count_the_error_that_their_areas_share(fit):
     areas, poor = fit["head_count"].estimates(B=100, rng=0), fit["head_count"]
     people = households.table("census").groupby("area")["size"].sum()
@@ -68,6 +69,7 @@ def test_regions_count_the_error_that_their_areas_share(fit):
         fit["gini"].aggregate(statistic="total")
 
 
+@pytest.mark.slow
 def test_one_indicator_is_an_ordinary_fit(fit):
     poor = fit["head_count"]
     assert isinstance(poor, sae.Fit)
@@ -112,6 +114,7 @@ def test_the_summary_and_the_likelihood_plot(fit):
     assert ebp(indicators="mean").transform_parameter is None
 
 
+@pytest.mark.slow
 def test_one_workbook_holds_all_indicators(fit, tmp_path):
     import openpyxl
 

@@ -46,6 +46,7 @@ def assert_within(ours, simulated, share):
         ),
     ],
 )
+@pytest.mark.slow
 def test_areas(sample, census, options, scale):
     census = census.assign(third=census["size"] / 3 + 0.01 * np.sin(census.id))
     fit = ebp(census=census, **options)
@@ -55,6 +56,7 @@ def test_areas(sample, census, options, scale):
     )
 
 
+@pytest.mark.slow
 def test_incomes_on_the_floor_of_box_cox_count_as_zero(sample, census):
     names = ["mean", "head_count", "poverty_gap", "severity", "gini", "quantile_50"]
     fit = ebp(census=census, transform="box_cox", transform_parameter=1, indicators=names)
@@ -63,12 +65,14 @@ def test_incomes_on_the_floor_of_box_cox_count_as_zero(sample, census):
 
 
 @pytest.mark.parametrize(("formula", "by"), [(households.FORMULA, "region"), (TWO_FOLD, "area")])
+@pytest.mark.slow
 def test_larger_areas(sample, census, formula, by):
     fit = ebp(formula, census=census, size="size")
     ours = fit.aggregate(by, B=2).estimate.unstack("indicator")
     assert_within(ours, dense.simulate(fit, sample, census, by, LOG, line=LINE, size="size"), 0.1)
 
 
+@pytest.mark.slow
 def test_small_sub_areas_are_simulated_and_say_so(sample, census):
     fit = ebp(TWO_FOLD, census=census)
     simulated = dense.simulate(fit, sample, census, ["area", "subarea"], LOG, line=LINE)
@@ -102,6 +106,7 @@ def test_a_line_for_each_household(census, lines):
         households.assert_near(values(fit)[name], expected.groupby(census.area).mean(), 1e-4)
 
 
+@pytest.mark.slow
 def test_functions_agree_with_the_indicators_that_they_restate(census):
     own = {
         "poor": lambda y, w: w @ (y < LINE) / w.sum(),
@@ -175,6 +180,7 @@ def test_the_parameter_maximises_the_likelihood_of_the_scaled_incomes(sample):
     assert height(best) > max(height(best - 1e-3), height(best + 1e-3))
 
 
+@pytest.mark.slow
 def test_declared_clusters_widen_the_errors():
     plain, clustered = (
         ebp(data=households.survey(design), indicators="head_count").estimates(B=200, rng=0)
@@ -184,6 +190,7 @@ def test_declared_clusters_widen_the_errors():
     assert (clustered.mse / plain.mse)[plain.sampled].mean() > 1.15
 
 
+@pytest.mark.slow
 def test_extreme_quantiles_of_small_areas_with_sizes(sample, census):
     census = census[census.groupby("area").cumcount() < 70]
     fit = ebp(census=census, size="size", indicators=["quantile_1", "quantile_99"])
@@ -191,6 +198,7 @@ def test_extreme_quantiles_of_small_areas_with_sizes(sample, census):
     assert_within(values(fit), simulated, 0.15)
 
 
+@pytest.mark.slow
 def test_the_terms_for_a_finite_area_leave_no_bias_at_the_least_size(sample, census):
     sample, census = (
         sample.assign(income=sample.income**2),

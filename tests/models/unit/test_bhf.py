@@ -139,6 +139,7 @@ def test_a_singular_slope_covariance_is_the_dense_maximum(units, units_means, in
     scale=st.sampled_from([1e-7, -1e9]),
     unit=st.sampled_from([1e-8, 1e9]),
 )
+@pytest.mark.slow
 def test_row_order_and_units_do_not_matter(model, random, seed, scale, unit):
     sample, means = simulated_population(seed, n_areas=15, spread=10)
 

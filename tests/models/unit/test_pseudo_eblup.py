@@ -181,6 +181,7 @@ def test_a_regions_direct_error_counts_the_psus_that_its_areas_share():
     assert_allclose(table.direct_se**2, len(totals) * totals.var())
 
 
+@pytest.mark.slow
 def test_the_other_members(tmp_path):
     fit = pickle.loads(pickle.dumps(fitted()))
     table, text = fit.estimates(), str(fit.summary())
@@ -249,6 +250,7 @@ def test_the_bias_that_small_areas_share_is_in_the_interval_of_their_sum():
     ],
     ids=["psus", "few psus and no area effects", "small populations and no area effects"],
 )
+@pytest.mark.slow
 def test_the_default_interval_holds(setting):
     samples = [simulated(seed, **setting) for seed in range(30)]
     shares = [covered(weighted(data, means).estimates(), means.y) for data, means in samples]

@@ -52,12 +52,14 @@ def errors(n_samples, **contamination):
 
 
 @pytest.mark.filterwarnings("ignore::saereg.BoundaryWarning")
+@pytest.mark.slow
 def test_beats_bhf_when_five_percent_of_units_are_outliers():
     found = errors(40, spread=15)
     assert (found["reblup"] ** 2).mean() < 0.75 * (found["eblup"] ** 2).mean()
 
 
 @pytest.mark.filterwarnings("ignore::saereg.BoundaryWarning")
+@pytest.mark.slow
 def test_bias_correction_reduces_the_bias_from_one_sided_outliers():
     found = errors(40, shift=15, spread=3)
     assert found["reblup"].mean() < 0.8 * found["reblup"].mean() < found["reblupbc"].mean() < 0
