@@ -32,7 +32,7 @@ AGREEMENT, ROUGH_AGREEMENT = 0.01, 0.3
 def timed(run, data):
     """The median seconds of warm calls (one cold call if it is slow), and the last result."""
     times = []
-    while not times or (times[0] < 5 and len(times) < 50 and sum(times[1:]) < 2):
+    while not times or (times[0] < 5 and sum(times[1:]) < 2):
         result = None  # Frees the previous fit, so that it does not count in the peak.
         started = time.perf_counter()
         result = run(*data)

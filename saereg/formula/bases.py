@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 from formulaic.transforms import TRANSFORMS
-from scipy.interpolate import BSpline
 
 from saereg._arguments import whole
 from saereg._arrays import Array
@@ -146,6 +145,8 @@ def _natural_spline(
         if np.isin(inner, (low, high)).any():
             raise InputError(f"Put the knots strictly between the ends, {low:g} and {high:g}.")
         _state["knots"] = np.r_[[low] * 4, inner, [high] * 4]
+    from scipy.interpolate import BSpline  # It would double the time to import saereg.
+
     grid = _state["knots"]
     ends = grid[[0, -1]]
     kept = np.eye(len(grid) - 4)[:, 0 if intercept else 1 :]

@@ -96,7 +96,7 @@ def test_a_fit_imports_no_heavy_package():
     program = (
         "import sys, saereg\n"
         "saereg.rfh('direct ~ 1', saereg.datasets.load_milk(), 'var').estimates()\n"
-        "heavy = ('matplotlib', 'statsmodels', 'joblib', 'geopandas')\n"
+        "heavy = ('matplotlib', 'statsmodels', 'joblib', 'geopandas', 'scipy.optimize')\n"
         "print([name for name in heavy if name in sys.modules])"
     )
     printed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
