@@ -120,7 +120,8 @@ def glmm(
         The columns that label the estimates. By default the formula's spatial term, or its one
         grouping factor. With a census they may be any of its columns, such as `["state", "age"]`.
     time : str, optional
-        The column of periods that labels them too. By default that of the formula's term in time.
+        The column of periods that labels them too. By default that of the formula's term in time, or
+        without a census the second column of an interaction such as `iid(area):iid(year)`.
     census : data frame or path, optional
         The covariates and factors of every unit of the population, the sampled ones included, or
         the path of a Parquet file or folder of them. The estimates are then its areas' means. A
