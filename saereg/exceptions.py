@@ -188,7 +188,7 @@ def is_collecting() -> bool:
 
 
 def remark(message: str, category: type[Warning]) -> None:
-    """For what needs no action, and so no warning. A simulation has no summaries, and counts it."""
+    """Tell a simulation, which has no summaries and counts its messages, but nobody else."""
     if (caught := _collector.get()) is not None:
         caught.append((category.__name__, message))
 
@@ -198,9 +198,8 @@ def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's line, however deep in the package the cause was found."""
     if category is DataWarning:
         note([message])
-    caught = _collector.get()
-    if caught is not None:
-        caught.append((category.__name__, message))
+    if is_collecting():
+        remark(message, category)
         return
     frame: FrameType | None = sys._getframe()
     level = 1

@@ -49,33 +49,48 @@ def row_targets(
     pop_size: str | None,
 ) -> FoundTargets:
     """One target for each label if its rows are alike, and otherwise one for each row."""
-    names, found = columns.all, None
-    for name in names:
-        sample.whole.table.column(name, "time" if name == columns.time else "area")
-    is_labelled = bool(names) and not sample.data.missing(names)
-    if is_labelled:
-        codes, labels = sample.data.joint(names)
-        if len(labels) < len(codes):
-            found, is_labelled = _by_area(sample, field, columns, powers, codes, labels), False
-            if found is None:
-                _explain_rows(columns, codes, labels, sample.design is not None)
-            elif pop_size is not None:
-                raise InputError("pop_size needs one row for each area. For units, pass census=.")
-            else:
-                _refuse_copies(sample, codes)
-    model, shown = found or _by_row(sample, field, names if is_labelled else [], powers, pop_size)
+    model, shown = _targets(sample, field, columns, powers, pop_size)
     exposures = _exposures(sample, shown, model.own.shape[0])
     return FoundTargets(model, replace(shown, exposures=exposures))
 
 
-def _by_row(
-    sample: LatentSample, field: LatentField, names: list[str], powers: Array, pop_size: str | None
+def _targets(
+    sample: LatentSample,
+    field: LatentField,
+    columns: TargetColumns,
+    powers: Array,
+    pop_size: str | None,
 ) -> FoundTargets:
-    """`names` are the columns that tell all rows apart, if there are any."""
+    names = columns.all
+    for name in names:
+        sample.whole.table.column(name, "time" if name == columns.time else "area")
+    if not names or sample.data.missing(names):
+        return _by_row(sample, field, None, powers, pop_size)
+    codes, labels = sample.data.joint(names)
+    if len(labels) == len(codes):
+        return _by_row(sample, field, labels[codes], powers, pop_size)
+    found = _by_area(sample, field, columns, powers, codes, labels)
+    if found is None:
+        _explain_rows(columns, codes, labels, sample.design is not None)
+        return _by_row(sample, field, None, powers, pop_size)
+    if pop_size is not None:
+        raise InputError("pop_size needs one row for each area. For units, pass census=.")
+    _refuse_copies(sample, codes)
+    return found
+
+
+def _by_row(
+    sample: LatentSample,
+    field: LatentField,
+    labels: pd.Index | None,
+    powers: Array,
+    pop_size: str | None,
+) -> FoundTargets:
+    """`labels` are those of the sample's rows, if each has its own."""
     whole, n_rows = sample.whole, len(sample.x)
     index, rows = whole.table.frame.index, np.arange(len(whole.table))
-    if names:
-        codes, labels = sample.data.joint(names)
+    if labels is not None:
+        names = list(labels.names)
         # A row that lacks a covariate keeps its place in the table, if it has a label of its own.
         has_label = ~np.logical_or.reduce(
             [np.zeros(len(rows), bool), *whole.missing(names).values()]
@@ -83,9 +98,7 @@ def _by_row(
         all_codes, all_labels = whole.subset(has_label).joint(names)
         is_kept = len(all_labels) == has_label.sum()
         rows, index = (
-            (rows[has_label], all_labels[all_codes])
-            if is_kept
-            else (rows[sample.complete], labels[codes])
+            (rows[has_label], all_labels[all_codes]) if is_kept else (rows[sample.complete], labels)
         )
     positions = np.where(sample.complete, np.cumsum(sample.complete) - 1, -1)[rows]
     of_responses = np.flatnonzero(sample.observed)
@@ -93,7 +106,8 @@ def _by_row(
     finite = None if sizes is None else _finite_part(sample, sizes)
     own = own_cells(sample, of_responses, n_rows, powers)
     model = CellTargets(field, sample.seen.family, own, finite, sample.cell_of_row)
-    return FoundTargets(model, TargetRows(index, positions, of_responses, rows, bool(names), sizes))
+    shown = TargetRows(index, positions, of_responses, rows, labels is not None, sizes)
+    return FoundTargets(model, shown)
 
 
 def _exposures(sample: LatentSample, shown: TargetRows, n_targets: int) -> Array | None:

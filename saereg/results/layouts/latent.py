@@ -292,13 +292,14 @@ class LatentLayout:
             )
         return groups.first().reindex(range(len(shown.index)))
 
-    def _names_targets(self, table: Table) -> bool:
-        """Whether each of these rows is a whole target, and not one of its units."""
-        shown, names, labels = self.shown, list(self.shown.index.names), LabelColumns(table)
+    def _as_targets(self, table: Table) -> tuple[Positions, pd.Index] | None:
+        """The rows' codes and labels, if each is a whole target and not one of its units."""
+        shown, names, columns = self.shown, list(self.shown.index.names), LabelColumns(table)
         has_labels = shown.is_labelled and all(name in table for name in names)
-        if not has_labels or shown.census is not None or labels.missing(names):
-            return False
-        return shown.rows is not None or len(labels.joint(names)[1]) == len(table)
+        if not has_labels or shown.census is not None or columns.missing(names):
+            return None
+        codes, labels = columns.joint(names)
+        return (codes, labels) if shown.rows is not None or len(labels) == len(table) else None
 
     def read_new(self, table: Table) -> NewData:
         reader, labels = self.reader.for_table(table), LabelColumns(table)
@@ -309,9 +310,8 @@ class LatentLayout:
         x, offset = self.fixed(labels, self.fixed.terms.matrix(variables.subset(complete)))
         cells = reader.cells(labels, x)
         index, direct = table.frame.index, np.full(len(table), np.nan)
-        names = list(self.shown.index.names)
-        if self._names_targets(table):
-            codes, found = LabelColumns(table).joint(names)
+        if (labelled := self._as_targets(table)) is not None:
+            codes, found = labelled
             places = match_labels(
                 found.to_flat_index(), self.shown.index.to_flat_index(), "newdata", "data"
             )
